@@ -1,0 +1,1 @@
+"""The power system: network, machines, wind, load and frequency."""

@@ -1,0 +1,1 @@
+"""Co-simulation of grid energy storage with a state estimator for every cell."""

@@ -1,0 +1,17 @@
+"""Type names and seeded random streams shared by all layers."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+
+# What `dump_state` returns and `load_state` takes: nested dicts of JSON values and NumPy arrays.
+State = dict[str, Any]
+
+
+def random_stream(seed: int, name: str, *indices: int) -> np.random.Generator:
+    """An independent stream for each purpose, so that changing one part leaves the others' draws."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode()), *indices])

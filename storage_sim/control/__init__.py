@@ -1,0 +1,1 @@
+"""Frequency services, SOC management and dispatch. They see estimates only."""

@@ -1,0 +1,1 @@
+"""The mosaik simulators, and the world built from a scenario."""

@@ -1,0 +1,1 @@
+"""The battery management system. It sees sensor readings and nominal parameters only."""

@@ -1,0 +1,1 @@
+"""The truth: cells, converters, protection and sensors."""
