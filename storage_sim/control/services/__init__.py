@@ -1,0 +1,1 @@
+"""Frequency services: what the plant is asked for, and how well it answered."""
