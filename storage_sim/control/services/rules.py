@@ -46,7 +46,13 @@ class Rules:
 _CURVE = ("dead_band_hz", "full_deviation_hz")
 _TIMES = ("response_time_s", "endurance_s")
 
-_NORDIC = Rules(soc_management="recovery", recovery_band_hz=0.1, recovery_time_s=150.0)
+# The Nordic baseline is a five-minute moving mean; this lag has the same mean delay.
+_NORDIC = Rules(
+    soc_management="recovery",
+    recovery_band_hz=0.1,
+    recovery_time_s=150.0,
+    published=(*_CURVE, "schedule_share", "recovery_band_hz", "tolerance_share", "endurance_s"),
+)
 _FCR_D = replace(
     _NORDIC,
     dead_band_hz=0.1,
@@ -56,7 +62,7 @@ _FCR_D = replace(
     response_share=0.86,
     settling_time_s=60.0,
     endurance_s=1200.0,
-    published=(*_CURVE, *_TIMES, "response_share"),
+    published=(*_NORDIC.published, "response_time_s", "response_share", "reserve_recovery_s"),
 )
 # A fifth of the energy must be recoverable in each half hour, which sets `schedule_share`.
 _BRITISH = Rules(
@@ -87,7 +93,6 @@ RULES: dict[str, Rules] = {
         schedule_share=0.34,
         response_time_s=180.0,
         endurance_s=3600.0,
-        published=("full_deviation_hz",),
     ),
     "fcr-d": _FCR_D,
     "fcr-d-up": replace(_FCR_D, direction="up"),

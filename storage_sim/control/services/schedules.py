@@ -62,9 +62,8 @@ class Recovery:
         self._power_mw = 0.0
 
     def step(self, time_s: float, deviation_hz: float, reserve: Reserve) -> float:
-        aim_mw = self._steering.power_mw(reserve, self._horizon_h)
-        if abs(deviation_hz) > self._band_hz and aim_mw * deviation_hz > 0.0:
-            aim_mw = 0.0
+        calm = abs(deviation_hz) <= self._band_hz
+        aim_mw = self._steering.power_mw(reserve, self._horizon_h) if calm else 0.0
         gap_mw = self._power_mw - aim_mw
         self._power_mw = aim_mw + gap_mw * self._left
         return aim_mw + gap_mw * self._mean_left

@@ -74,9 +74,7 @@ class ServiceSettings(Settings):
     use_dead_band: bool | None = _rule("Follow the curve in the dead band when that steers SOC.")
     soc_management: SocManagement | None = _rule("How the schedule that steers SOC is made.")
     schedule_share: float | None = _rule("Largest scheduled power.", ge=0, le=1)
-    recovery_band_hz: float | None = _rule(
-        "Deviation beyond which recovery may not work against the frequency.", ge=0, le=5
-    )
+    recovery_band_hz: float | None = _rule("Deviation beyond which recovery fades out.", ge=0, le=5)
     recovery_time_s: float | None = _rule("Time constant of the recovery power.", ge=1, le=3600)
     trade_block_s: float | None = _rule("Length of a traded block.", ge=60, le=86400)
     trade_lead_s: float | None = _rule("Notice before a trade starts.", ge=0, le=172800)
@@ -123,10 +121,12 @@ def _check_shape(rules: Rules) -> None:
         raise ValueError(
             f"dead_band_hz ({start:g}) must be below full_deviation_hz ({full:g}); both are in Hz"
         )
+    if rules.knee_share and not knee:
+        raise ValueError("knee_share needs a knee_hz; for a straight line, set both to 0")
     if knee and not start < knee < full:
         raise ValueError(
             f"knee_hz ({knee:g}) must lie between dead_band_hz ({start:g}) and "
-            f"full_deviation_hz ({full:g}); set it to 0 for a straight line"
+            f"full_deviation_hz ({full:g}); for a straight line, set it and knee_share to 0"
         )
 
 

@@ -1,0 +1,14 @@
+"""Sums over a stream that come out the same, to the last bit, however it is cut into chunks."""
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+
+
+def running_sums(start: float, values: FloatArray) -> FloatArray:
+    """`start`, then the sum after each value. `np.sum` would add in a size-dependent order."""
+    return np.cumsum(np.concatenate([[start], values]))
+
+
+def add_up(start: float, values: FloatArray) -> float:
+    return float(running_sums(start, values)[-1])
