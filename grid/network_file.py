@@ -1,0 +1,135 @@
+"""Read a pandapower JSON file as data alone.
+
+`pandapower.from_json` imports any module that a file names, builds objects from it, also inside
+table cells, and passes the file's keys to `pandas.read_json`. So it never sees the file: the tables
+are rebuilt here from plain JSON values, and everything else is left behind.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+from storage_sim.errors import InputError
+from storage_sim.grid.notes import Notes, some
+
+MOST_BYTES = 500 * 2**20
+SCALARS = ("name", "f_hz", "sn_mva", "version", "format_version")
+# Tables that a power flow reads, though an empty network does not have them.
+EXTRA_TABLES = ("trafo_characteristic_table", "shunt_characteristic_table")
+# Saved options that change the model. The others tune the solver.
+FLOW_OPTIONS = (
+    "calculate_voltage_angles",
+    "consider_line_temperature",
+    "enforce_q_lims",
+    "neglect_open_switch_branches",
+    "switch_rx_ratio",
+    "trafo3w_losses",
+    "trafo_loading",
+    "trafo_model",
+    "voltage_depend_loads",
+)
+NUMERIC_DTYPE = re.compile(r"bool|boolean|(u?int|U?Int|float|Float)(8|16|32|64)")
+HOW_TO_SAVE = "Save the network with pandapower.to_json."
+
+
+def read_network(path: Path, notes: Notes) -> Any:
+    saved = _read_json(path)
+    if isinstance(saved, dict) and saved.get("_class") == "pandapowerNet":
+        saved = saved.get("_object")
+    if not isinstance(saved, dict) or not _is_table(saved.get("bus")):
+        raise InputError(f"grid.network: {path} holds no pandapower network. {HOW_TO_SAVE}")
+
+    net = pp.create_empty_network()
+    tables = [name for name, value in net.items() if isinstance(value, pd.DataFrame)]
+    part, objects = "", []
+    try:
+        for part in (*tables, *EXTRA_TABLES):
+            if part in saved and not part.startswith(("res_", "_")):
+                table, has_objects = _table(saved[part])
+                if has_objects:
+                    objects.append(part)
+                if part != "controller":
+                    net[part] = table
+        part = "settings"
+        _copy_settings(saved, net)
+        pp.convert_format(net)
+    except Exception as error:  # pandas and pandapower raise all kinds on a damaged table.
+        raise InputError(
+            f"grid.network: cannot read {path}, at its {part}: {str(error)[:200]}. {HOW_TO_SAVE}"
+        ) from error
+    if objects:
+        notes.add(f"Python objects in the network file were not loaded, in: {some(objects)}.")
+    return net
+
+
+def _read_json(path: Path) -> Any:
+    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        raise InputError(f"grid.network: {path} is a pickle, which can run code. {HOW_TO_SAVE}")
+    try:
+        if not path.is_file():
+            raise InputError(f"grid.network: there is no file {path}")
+        if path.stat().st_size > MOST_BYTES:
+            raise InputError(f"grid.network: {path} is over the limit of {MOST_BYTES >> 20} MB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"grid.network: cannot read {path}: {error.strerror}") from error
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"grid.network: {path} is not JSON ({error}). {HOW_TO_SAVE}") from error
+
+
+def _copy_settings(saved: dict[str, Any], net: Any) -> None:
+    for name in SCALARS:
+        value = _plain(saved.get(name))
+        if value is not None:
+            net[name] = float(value) if name in ("f_hz", "sn_mva") else str(value)
+    if "format_version" not in saved:
+        net.format_version = net.version
+    options = saved.get("user_pf_options") or {}
+    net.user_pf_options = {name: _plain(options[name]) for name in FLOW_OPTIONS if name in options}
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, dict) and value.get("_class") == "DataFrame"
+
+
+def _table(saved: Any) -> tuple[Any, bool]:
+    """The table, and whether any of its cells held a Python object."""
+    if not _is_table(saved):
+        raise ValueError("it is not a table")
+    content = json.loads(saved["_object"])
+    if saved.get("orient") == "columns":
+        table = pd.DataFrame(content, dtype=object)
+    else:
+        table = pd.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
+    if not saved.get("is_multiindex"):
+        table.index = table.index.astype("int64")
+    dtypes = saved.get("dtype") or {}
+    has_objects = False
+    for column in table.columns:
+        cells = table[column].tolist()
+        has_objects |= any(
+            isinstance(c, dict) and "_module" in c and _plain(c) is None for c in cells
+        )
+        values = pd.Series([_plain(cell) for cell in cells], table.index, dtype=object)
+        dtype = str(dtypes.get(column))
+        if NUMERIC_DTYPE.fullmatch(dtype):
+            values = values.astype(dtype)
+        elif column not in dtypes:
+            values = values.infer_objects()
+        table[column] = values
+    return table, has_objects
+
+
+def _plain(value: Any) -> Any:
+    """A number, text or truth value, also if saved as a NumPy scalar; None for anything else."""
+    if isinstance(value, dict) and value.get("_module") == "numpy":
+        kind, value = str(value.get("_class")), value.get("_object")
+        if kind.startswith("bool"):
+            return value in (True, "true")
+    return value if isinstance(value, str | int | float) else None

@@ -1,0 +1,22 @@
+"""What the grid inferred, repaired or failed at, for the user to read."""
+
+MOST_NOTES = 100
+
+
+class Notes:
+    """A bounded list of sentences."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def add(self, line: str) -> None:
+        if len(self.lines) < MOST_NOTES:
+            self.lines.append(line)
+        elif len(self.lines) == MOST_NOTES:
+            self.lines.append("Further notes on the grid are left out.")
+
+
+def some(names: list[str], most: int = 8) -> str:
+    """The first few names, for a message."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,154 @@
+"""Signals of time that do not depend on how they are sampled: recorded, or seeded noise."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray, State, random_stream
+
+# Noise is drawn once a second, this many seconds at a time.
+CHUNK_S = 600
+
+
+class Signal(Protocol):
+    def at(self, time_s: float) -> float:
+        """The value at a time that is not before the last one asked for."""
+
+    def dump_state(self) -> State: ...
+
+    def load_state(self, state: State) -> None: ...
+
+
+class Recorded:
+    """Straight lines between samples, from time 0 at the first; the last value is then held."""
+
+    def __init__(self, time_s: FloatArray, values: FloatArray) -> None:
+        # A memoryview yields plain floats, without a list's memory.
+        self._time_s = np.ascontiguousarray(time_s - time_s[0], dtype=float).data
+        self._values = np.ascontiguousarray(values, dtype=float).data
+        self.length_s = float(self._time_s[-1])
+        self._seek(0.0)
+
+    @classmethod
+    def constant(cls, value: float) -> "Recorded":
+        return cls(np.zeros(1), np.array([value]))
+
+    def at(self, time_s: float) -> float:
+        if not self._start_s <= time_s < self._end_s:
+            self._seek(time_s)
+        return self._value + self._slope * (time_s - self._start_s)
+
+    def _seek(self, time_s: float) -> None:
+        after = bisect_right(self._time_s, time_s)
+        self._start_s: float = self._time_s[after - 1]
+        self._value: float = self._values[after - 1]
+        self._end_s, self._slope = math.inf, 0.0
+        if after < len(self._time_s):
+            self._end_s = self._time_s[after]
+            self._slope = (self._values[after] - self._value) / (self._end_s - self._start_s)
+
+    def dump_state(self) -> State:
+        return {}
+
+    def load_state(self, state: State) -> None:
+        """The value depends on the time alone."""
+
+
+class Noise:
+    """Independent channels of white noise through two lags, with unit variance once settled.
+
+    They start from zero, unless `settled`.
+    """
+
+    def __init__(
+        self,
+        seed: int,
+        name: str,
+        lags_s: tuple[float, float],
+        *,
+        channels: int = 1,
+        settled: bool = False,
+    ) -> None:
+        self._seed, self._name = seed, name
+        a, b = (math.exp(-1 / lag_s) if lag_s else 0.0 for lag_s in lags_s)
+        self._poles = [1.0, -(a + b), a * b]
+        self._gain = math.sqrt((1 - a * a) * (1 - b * b) * (1 - a * b) / (1 + a * b))
+        self.memory = np.zeros((channels, 2))
+        self.first = np.zeros((channels, 1))
+        if settled:
+            self.first = self._filter(f"{name} lead-in", 0, math.ceil(4 * sum(lags_s)))[:, -1:]
+
+    def draw(self, chunk: int) -> FloatArray:
+        """The next chunk, as channels by seconds."""
+        return self._filter(self._name, chunk, CHUNK_S)
+
+    def _filter(self, name: str, chunk: int, seconds: int) -> FloatArray:
+        # Slow to import, and a replayed file does without it.
+        from scipy.signal import lfilter
+
+        white = random_stream(self._seed, name, chunk).standard_normal((len(self.memory), seconds))
+        coloured, self.memory = lfilter([self._gain], self._poles, white, zi=self.memory)
+        return np.asarray(coloured)
+
+
+class Generated:
+    """A function of noises, in straight lines between whole seconds. One chunk is held."""
+
+    def __init__(self, noises: Sequence[Noise], combine: Callable[..., FloatArray]) -> None:
+        self._noises, self._combine = noises, combine
+        self._chunk = -1
+        self._values: list[float] = combine(*(noise.first for noise in noises)).tolist()
+        self._next_chunk()
+
+    def at(self, time_s: float) -> float:
+        offset_s = time_s - self._chunk * CHUNK_S
+        while offset_s >= CHUNK_S:
+            self._next_chunk()
+            offset_s = time_s - self._chunk * CHUNK_S
+        second = int(offset_s)
+        value = self._values[second]
+        return value + (self._values[second + 1] - value) * (offset_s - second)
+
+    def _next_chunk(self) -> None:
+        self._chunk += 1
+        drawn = self._combine(*(noise.draw(self._chunk) for noise in self._noises))
+        self._values = [self._values[-1], *drawn.tolist()]
+
+    def dump_state(self) -> State:
+        return {
+            "chunk": self._chunk,
+            "values": np.array(self._values),
+            "memory": np.concatenate([noise.memory for noise in self._noises]),
+        }
+
+    def load_state(self, state: State) -> None:
+        self._chunk = int(state["chunk"])
+        self._values = np.asarray(state["values"]).tolist()
+        ends = np.cumsum([len(noise.memory) for noise in self._noises])[:-1]
+        for noise, memory in zip(self._noises, np.split(state["memory"], ends), strict=True):
+            noise.memory = np.array(memory)
+
+
+def drift_and_jitter(
+    seed: int,
+    name: str,
+    *,
+    mean: float,
+    std: float,
+    slow_time_s: float,
+    fast_time_s: float,
+    fast_share: float,
+    smoothing_time_s: float = 0.0,
+) -> Signal:
+    """A slow and a fast Ornstein-Uhlenbeck process about `mean`, where they start."""
+    if std == 0:
+        return Recorded.constant(mean)
+    slow_std, fast_std = std * math.sqrt(1 - fast_share), std * math.sqrt(fast_share)
+    noises = [
+        Noise(seed, f"{name} slow", (slow_time_s, smoothing_time_s)),
+        Noise(seed, f"{name} fast", (fast_time_s, smoothing_time_s)),
+    ]
+    return Generated(noises, lambda slow, fast: mean + slow_std * slow[0] + fast_std * fast[0])
