@@ -104,7 +104,7 @@ def _changes_mw(events: Sequence[EventSettings], time_s: float) -> list[float]:
 def _read_mw(
     name: str, table: WindSettings | LoadSettings, most_mw: float, notes: Notes
 ) -> Recorded:
-    from storage_sim.readers.series import read_series  # type: ignore[import-not-found,unused-ignore]  # fmt: skip # noqa: I001
+    from storage_sim.readers.series import read_series  # type: ignore[import-not-found,unused-ignore]  # fmt: skip
 
     paths = as_paths(table.file)
     series = read_series(paths, column=table.column)

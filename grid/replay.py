@@ -84,7 +84,7 @@ class Replay:
 
 
 def _read(settings: GridSettings, notes: Notes) -> tuple[float, Recorded]:
-    from storage_sim.readers.frequency import read_frequency  # type: ignore[import-not-found,unused-ignore]  # fmt: skip # noqa: I001
+    from storage_sim.readers.frequency import read_frequency  # type: ignore[import-not-found,unused-ignore]  # fmt: skip
 
     record = read_frequency(
         as_paths(settings.frequency_file),
