@@ -1,0 +1,57 @@
+"""Calendar dates in any usual spelling, and the order of their day and month."""
+
+import datetime
+import re
+import unicodedata
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+_EPOCH = datetime.date(1970, 1, 1)
+# The beginnings of the months' names in English, German, French, Spanish and Italian.
+_MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|mrz", "apr|avr|abr", "ma[yig]", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckt]t", "nov", "de[cz]|dic",
+)  # fmt: skip
+
+
+def day_number(text: str, order: str) -> int | None:
+    """Days since 1970, or None. `order` decides only what the spelling leaves open."""
+    text = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "replace").decode()
+    fields = re.findall(r"\d+", text)
+    month = _named_month(re.sub(r"(?<=[a-z])\?", "", text))
+    if len(fields) == 1 and len(fields[0]) == 8:
+        fields = [fields[0][:4], fields[0][4:6], fields[0][6:]]
+    if month and len(fields) == 2:
+        fields.insert(1, str(month))
+        order = "dmy"
+    if len(fields) != 3 or max(map(len, fields)) > 4:
+        return None
+    if len(fields[0]) == 4:
+        order = "ymd"
+    elif len(fields[2]) == 4 and order == "ymd":
+        return None
+    year, month, day = (int(fields[order.index(part)]) for part in "ymd")
+    if year < 100:
+        year += 2000 if year < 69 else 1900
+    try:
+        return (datetime.date(year, month, day) - _EPOCH).days
+    except ValueError:
+        return None
+
+
+def with_day_and_month_swapped(day: int) -> int:
+    """The day itself where the swap gives no date."""
+    try:
+        date = _EPOCH + datetime.timedelta(days=day)
+        return (datetime.date(date.year, date.day, date.month) - _EPOCH).days
+    except (ValueError, OverflowError):
+        return day
+
+
+def _named_month(text: str) -> int | None:
+    # From the end, because a weekday such as "mardi" comes first.
+    for word in reversed(re.findall(r"[a-z]{3,}", text)):
+        for number, beginnings in enumerate(_MONTHS, start=1):
+            if re.match(beginnings, word):
+                return number
+    return None

@@ -1,0 +1,86 @@
+"""Regulation signals, wind and load: one quantity over time, in the file's own unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.errors import InputError
+from storage_sim.readers import channel
+from storage_sim.readers.clock import unwrap, usual_step_s
+from storage_sim.readers.layout import Kind, kind_of
+from storage_sim.readers.stamps import DAY_S
+from storage_sim.readers.table import Table
+from storage_sim.readers.time_column import Times, find_times
+from storage_sim.readers.timeline import Part, build_timeline
+
+# By default a gap may be this many usual steps long, or five minutes if that is more.
+_GAP_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Series:
+    """Samples to be joined by straight lines, which is how gaps are bridged."""
+
+    time_s: FloatArray
+    values: FloatArray
+    notes: list[str]
+
+
+def read_series(
+    paths: Sequence[Path],
+    *,
+    column: str | None = None,
+    max_gap_s: float | None = None,
+    column_key: str = "the column",
+) -> Series:
+    """Reads files in a row. `column_key` is what messages call the setting behind `column`.
+
+    Without `column`, columns headed by dates are joined end to end, as days.
+    """
+    notes: list[str] = []
+    parts = []
+    for table in channel.read_all_tables(paths, notes):
+        times = find_times(table)
+        indices = _find_columns(table, times, column, column_key)
+        if len(indices) > 1:
+            notes.append(_describe_days(table, times, indices))
+        parts += [Part(table, times, table.measurements(index)[:, None]) for index in indices]
+    line = channel.drop_empty_and_repeated(build_timeline(parts, notes), notes)
+    if channel.is_profile(line, parts[0].times.dated):
+        notes.append("Read the few, unevenly spaced rows as the corners of a profile.")
+    else:
+        if max_gap_s is None:
+            max_gap_s = max(300.0, _GAP_STEPS * usual_step_s(line.seconds))
+        channel.check_gaps(line, max_gap_s, "Fill the gap, or cut the file there.", notes)
+    return Series(line.elapsed_s(), line.values[:, 0], list(dict.fromkeys(notes)))
+
+
+def _find_columns(table: Table, times: Times, column: str | None, column_key: str) -> list[int]:
+    if column is not None:
+        index = table.find(column, column_key)
+        if index in times.columns:
+            raise InputError(
+                f"{table.source}: {column!r} is the time. Set {column_key} to another of: "
+                f"{table.listing()}."
+            )
+        return [index]
+    found = channel.value_columns(table, times)
+    are_days = not times.dated and all(kind_of(table.names[i]) == Kind.STAMP for i in found)
+    if len(found) > 1 and not are_days:
+        raise InputError(
+            f"{table.source} has several columns of values. "
+            f"Set {column_key} to one of: {table.listing(found)}."
+        )
+    return found
+
+
+def _describe_days(table: Table, times: Times, indices: list[int]) -> str:
+    seconds = unwrap(times.seconds[~np.isnan(times.seconds)], DAY_S, [])
+    hours = np.ptp(seconds) / 3600
+    return (
+        f"Joined {len(indices)} columns end to end, from {table.names[indices[0]]!r} to "
+        f"{table.names[indices[-1]]!r}: each covers {hours:.3g} h of its day."
+    )

@@ -1,0 +1,92 @@
+"""Text files as editors, spreadsheets and instruments save them. Imports nothing heavy."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from storage_sim.errors import InputError
+
+MAX_TEXT_BYTES = 16_000_000
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A code page leaves no mark, but its words for time, voltage and frequency give it away.
+_TELLING_WORDS = {
+    "gb18030": ("时间", "电压", "频率"),
+    "cp932": ("時間", "電圧", "周波数"),
+    "cp1251": ("ремя", "апряжение", "астота"),
+}
+_SAMPLE_BYTES = 65_536
+
+
+def read_text(path: Path | str) -> str:
+    """The text of a scenario or cell file, with `\\n` line ends and no byte-order mark."""
+    return decode(read_bytes(Path(path), MAX_TEXT_BYTES), str(path))
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a pipe or a device. Save its content as a file.")
+        check_size(status.st_size, max_bytes, str(path))
+        return path.read_bytes()
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be read: {reason}. Check the path and rights.") from None
+
+
+def check_size(size: int, max_bytes: int, subject: str) -> None:
+    if size > max_bytes:
+        raise InputError(
+            f"{subject} is larger than the limit of {max_bytes / 1e6:,.0f} MB. "
+            "Check that it is the right file, or split it."
+        )
+
+
+def decode(data: bytes, source: str, encoding: str | None = None) -> str:
+    try:
+        text = data.decode(encoding) if encoding else _decode_unnamed(data)
+    except LookupError:
+        raise InputError(
+            f"The encoding {encoding!r} is unknown. Use a name such as utf-8 or cp1252."
+        ) from None
+    except ValueError as error:
+        raise InputError(f"{source} cannot be decoded ({error}). Save it as UTF-8.") from None
+    # Loggers that lose power pad with NUL, and DOS tools end with Ctrl-Z.
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text[:_SAMPLE_BYTES]:
+        raise InputError(f"{source} is a binary file, not text. Export or save it as text.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _decode_unnamed(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    sample = data[:_SAMPLE_BYTES]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 50:
+        return data.decode("utf-16-le" if odd > even else "utf-16-be")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    for encoding, words in _TELLING_WORDS.items():
+        if any(word.encode(encoding) in sample for word in words):
+            return data.decode(encoding, errors="replace")
+    return data.decode("cp1252", errors="replace")

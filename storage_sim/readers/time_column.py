@@ -1,0 +1,208 @@
+"""Finding a table's time, in one column or in a date and a time column."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.errors import InputError
+from storage_sim.readers.headers import TIME_UNITS, best_matches, unit_scale
+from storage_sim.readers.layout import Kind
+from storage_sim.readers.stamps import DAY_S, parse_stamps
+from storage_sim.readers.table import Table
+
+_TIME = r"(time|zeit|temps|tiempo|tempo|tid|aika|время|时间|時間)"
+_ELAPSED_NAMES = (
+    rf"(test|total|cumulative|run|elapsed|prog|program) ?({_TIME}|duration)|test|elapsed"
+    r"|总时间|测试时间|laufzeit",
+    rf"{_TIME}|t|sec|secs|seconds?|s|minutes?|hours?|millis|ms|uhrzeit|heure",
+)
+_OTHER_NAMES = (
+    r"(?!.*\b(step|end|zone|delta|error)\b).*"
+    rf"({_TIME}|stamp|epoch|unix|date|datum|\butc\b|\bts\b|\bdtm\b).*",
+)
+_STEP_NAMES = (r"(step|relative|state) ?(time|duration)?",)
+_EXCEL_EPOCH_DAYS = 25_569
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: FloatArray  # NaN on rows without a time
+    columns: tuple[int, ...]
+    dated: bool = False
+    local: bool = False  # wall-clock time, which daylight saving shifts
+    period_s: float | None = None  # after which the clock starts again
+    unit_assumed: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def find_times(
+    table: Table,
+    *,
+    column: int | None = None,
+    unit: str | None = None,
+    date_order: str | None = None,
+    fix: str = "Name it 'time'.",
+) -> Times:
+    """Prefers the time since the start, which no change of the clock disturbs, to dates."""
+    if column is not None:
+        return _checked(table, _read(table, column, unit, date_order))
+    headers = table.headers(Kind.NUMBER, Kind.STAMP)
+    elapsed = best_matches(headers, _ELAPSED_NAMES)
+    elapsed = [i for i in elapsed if headers[i].unit in ("", *TIME_UNITS)]
+    stamped = [i for i in headers if table.kinds[i] == Kind.STAMP or _is_compact(table, i)]
+    stamped.sort(key=lambda i: ("utc" not in table.names[i].lower(), "end" in headers[i].words))
+    named = best_matches(headers, _OTHER_NAMES)
+    candidates = list(dict.fromkeys(elapsed + stamped + named))
+    candidates = candidates or best_matches(headers, _STEP_NAMES) or _unnamed(table)
+    if not candidates:
+        raise InputError(f"{table.source} has no time column among {table.listing()}. {fix}")
+    times = _read(table, candidates[0], unit, date_order)
+    if times.dated or not (times.unit_assumed or _runs_backwards(times)):
+        return _checked(table, times)
+    for other in candidates[1:4]:
+        wall = _read(table, other, None, date_order)
+        if wall.dated and _share_of_steps(wall) > 0:
+            use_wall = _runs_backwards(times) or (_share_of_steps(times) == 0)
+            return _checked(table, wall if use_wall else _scaled_to(times, wall, table))
+    return _checked(table, times)
+
+
+def _checked(table: Table, times: Times) -> Times:
+    if np.count_nonzero(~np.isnan(times.seconds)) < 2:
+        raise InputError(
+            f"{table.source}: column {table.listing(list(times.columns))} holds fewer than two "
+            "times. Give at least two rows, with seconds or stamps such as 2024-05-31 14:00:00."
+        )
+    return times
+
+
+def _unnamed(table: Table) -> list[int]:
+    """The first numeric column, if it has no name to say that it is something else."""
+    first = list(table.headers(Kind.NUMBER))[:1]
+    if first and re.fullmatch(r"column \d+|__index_level_0__", table.names[first[0]]):
+        steps = np.diff(table.numbers(first[0]))
+        if max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.8 if len(steps) else False:
+            return first
+    return []
+
+
+def _is_compact(table: Table, index: int) -> bool:
+    """Stamps such as 20181010103745, which look like numbers."""
+    pattern = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\.\d+)?)?)?"
+    cells = table.samples[index]
+    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.6 * len(cells)
+
+
+def _read(table: Table, index: int, unit: str | None, date_order: str | None) -> Times:
+    if table.kinds[index] != Kind.STAMP and (unit or not _is_compact(table, index)):
+        return _read_numbers(table, index, unit)
+    stamps = parse_stamps(table, index, date_order)
+    period_s = None if stamps.dated else stamps.period_s
+    local = not stamps.zoned and not re.search("utc|gmt", table.names[index].lower())
+    times = Times(stamps.seconds, (index,), stamps.dated, local, period_s, notes=stamps.notes)
+    return _with_partner(table, times, date_order)
+
+
+def _with_partner(table: Table, times: Times, date_order: str | None) -> Times:
+    """Joins a column of dates and a column of times of day."""
+    index = times.columns[0]
+    if times.dated and not _is_date_only(table, index):
+        return times
+    for other in sorted(range(len(table.names)), key=lambda other: abs(other - index))[1:]:
+        if times.dated and _is_clock_only(table, other):
+            return _read(table, other, None, date_order)
+        if times.dated and (hours := _hour_column(table, other)) is not None:
+            return replace(times, seconds=times.seconds + hours, columns=(index, other))
+        if not times.dated and _is_date_only(table, other) and _is_time_of_day(table, index):
+            dates = parse_stamps(table, other, date_order)
+            # A date may stand only on the first row of its day.
+            rows = np.arange(len(table))
+            filled = np.maximum.accumulate(np.where(np.isnan(dates.seconds), 0, rows))
+            seconds = dates.seconds[filled] + times.seconds
+            return Times(seconds, (other, index), True, times.local, notes=dates.notes)
+    return times
+
+
+def _is_date_only(table: Table, index: int) -> bool:
+    cells = table.samples[index]
+    if table.kinds[index] == Kind.STAMP:
+        plain = [re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cell) for cell in cells]
+        return sum(":" not in cell and not re.search(r"\d[ T_]\d", cell) for cell in plain) > (
+            0.9 * len(cells)
+        )
+    return _is_compact(table, index) and len(cells[0]) == 8
+
+
+def _is_clock_only(table: Table, index: int) -> bool:
+    cells = table.samples[index]
+    return table.kinds[index] == Kind.STAMP and bool(
+        re.match(r"\d\d?[AB]?:", cells[len(cells) // 2]) and _is_time_of_day(table, index)
+    )
+
+
+def _is_time_of_day(table: Table, index: int) -> bool:
+    return not re.search(r"test|total|cumul|step|run|elapsed|relative", table.header(index).words)
+
+
+def _hour_column(table: Table, index: int) -> FloatArray | None:
+    """Load files number the hours of each date."""
+    words = table.header(index).words
+    if table.kinds[index] == Kind.NUMBER and re.fullmatch(r"hour( ending)?|hr|he|stunde", words):
+        return table.numbers(index) * 3600
+    return None
+
+
+def _read_numbers(table: Table, index: int, unit: str | None) -> Times:
+    values, header, name = table.numbers(index), table.header(index), table.names[index]
+    finite = values[~np.isnan(values)]
+    middle = float(np.median(finite)) if len(finite) else 0.0
+    scale = unit_scale(unit, TIME_UNITS, "--time-unit") if unit else TIME_UNITS.get(header.unit)
+    if scale is None and header.words != "d":
+        scale = TIME_UNITS.get(header.words)
+    for size in [scale] if scale else (1.0, 1e-3, 1e-6, 1e-9):
+        if 6e8 < middle * size < 4.2e9:
+            return Times(values * size, (index,), True, notes=[f"Read {name!r} as Unix time."])
+    if scale:
+        return Times(values * scale, (index,))
+    step = float(np.median(np.abs(np.diff(finite)))) if len(finite) > 1 else 0.0
+    # Seconds since midnight can be as large as Excel's day numbers, but step much faster.
+    if 30_000 < finite.min(initial=np.inf) <= middle < 60_000 and (
+        step < 0.009 or (step < 0.05 and round(step, 3) != round(step, 6))
+    ):
+        seconds = np.round((values - _EXCEL_EPOCH_DAYS) * DAY_S, 3)
+        return Times(seconds, (index,), True, True, notes=[f"Read {name!r} as Excel dates."])
+    notes = [f"{name!r} gives no unit: took it as seconds."]
+    return Times(values, (index,), unit_assumed=True, notes=notes)
+
+
+def _steps(times: Times) -> FloatArray:
+    return np.diff(times.seconds[~np.isnan(times.seconds)])
+
+
+def _share_of_steps(times: Times) -> float:
+    steps = _steps(times)
+    return np.count_nonzero(steps) / max(len(steps), 1)
+
+
+def _runs_backwards(times: Times) -> bool:
+    steps = _steps(times)
+    return bool((steps < -2).any() and (steps > 0).any())
+
+
+def _scaled_to(times: Times, wall: Times, table: Table) -> Times:
+    """Finds the unit of a bare number from the dates beside it: Maccor counts in minutes."""
+    both = np.flatnonzero(~np.isnan(times.seconds + wall.seconds))
+    picks = both[np.linspace(0, len(both) - 1, min(len(both), 8)).astype(int)]
+    own, true = np.diff(times.seconds[picks]), np.diff(wall.seconds[picks])
+    if not own.any():
+        return wall
+    ratio = float(np.median(true[own != 0] / own[own != 0]))
+    for unit in ("s", "min", "h", "ms", "d"):
+        if 0.7 < ratio / TIME_UNITS[unit] < 1.4:
+            name = table.names[times.columns[0]]
+            note = f"{name!r} gives no unit: the dates beside it show that it is in {unit}."
+            seconds = times.seconds * TIME_UNITS[unit]
+            return Times(seconds, times.columns + wall.columns, notes=[note])
+    return wall
