@@ -85,6 +85,14 @@ def test_a_spent_reserve_counts_until_it_should_have_been_restored():
         assert summary["compliant"] == (value_s >= 900)
 
 
+def test_a_long_activation_excuses_no_more_than_one_reserve():
+    # Two hours after any activation the credit is gone, and only the 360 s that are held count.
+    columns = rows_of(np.r_[np.full(180, 10.0), np.zeros(121)], discharge_energy_mwh=1.0)
+    columns["discharge_energy_mwh"][:180] = 30.0
+    check = score(make_service("fcr"), columns, 60)["checks"]["discharge_reserve_s"]
+    assert (check["value"], check["passed"]) == (pytest.approx(360), False)
+
+
 def test_availability_needs_full_power_on_top_of_the_schedule():
     columns = rows_of(
         np.zeros(10),

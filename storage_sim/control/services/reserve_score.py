@@ -6,32 +6,29 @@ import numpy as np
 
 from storage_sim.arrays import FloatArray, State
 from storage_sim.control.services.rules import Rules
-from storage_sim.control.services.running import running_sums
 
 
 class ReserveScore:
     """Energy is in seconds at full power.
 
-    A reserve is there to be spent: what the service drew counts as held, until the time allowed
-    for restoring it has passed.
+    A reserve is there to be spent: what the service drew, up to one whole reserve, counts as held
+    until the time allowed for restoring it has passed.
     """
 
     def __init__(self, rules: Rules, step_s: float) -> None:
         self._step_s = step_s
+        self._endurance_s = rules.endurance_s
         self._restore_share = rules.endurance_s / rules.reserve_recovery_s
-        self._totals: dict[str, float] = {"drawn_s": 0.0, "least_drawn_s": 0.0}
+        self._totals: dict[str, float] = {"spent_s": 0.0}
 
     def add(self, held_s: FloatArray, activation: FloatArray) -> None:
         totals = self._totals
-        drawn_s = running_sums(totals["drawn_s"], (activation - self._restore_share) * self._step_s)
-        least_s = np.minimum(np.minimum.accumulate(drawn_s), totals["least_drawn_s"])
-        # The rise since the lowest point is a sum that is never let below zero.
-        spent_s = drawn_s - least_s
+        changes_s = (activation - self._restore_share) * self._step_s
+        spent_s = _bounded_sums(totals["spent_s"], changes_s, self._endurance_s)
         # The energy may have been read at either end of its row.
         credited_s = held_s + np.maximum(spent_s[:-1], spent_s[1:])
         totals.update(
-            drawn_s=float(drawn_s[-1]),
-            least_drawn_s=float(least_s[-1]),
+            spent_s=float(spent_s[-1]),
             held_s=min(totals.get("held_s", math.inf), float(held_s.min())),
             credited_s=min(totals.get("credited_s", math.inf), float(credited_s.min())),
         )
@@ -49,3 +46,13 @@ class ReserveScore:
 
     def load_state(self, state: State) -> None:
         self._totals = dict(state)
+
+
+def _bounded_sums(total: float, changes: FloatArray, highest: float) -> FloatArray:
+    """`total`, then the sum after each change, kept between zero and `highest` as it goes."""
+    sums = [total]
+    for change in changes.tolist():
+        total += change
+        total = 0.0 if total < 0.0 else highest if total > highest else total
+        sums.append(total)
+    return np.array(sums)

@@ -123,6 +123,7 @@ RULES: dict[str, Rules] = {
         published=("response_time_s", "settling_time_s", "tolerance_share"),
     ),
     "custom": Rules(dead_band_hz=0.0, soc_management="recovery", schedule_share=0.1),
-    "agc": Rules(follows="agc", response_time_s=10.0),
+    # A regulation signal can stay at one end for hours, so trades must be able to match it.
+    "agc": Rules(follows="agc", schedule_share=1.0, response_time_s=10.0),
     "none": Rules(follows="nothing", soc_management="none"),
 }

@@ -5,10 +5,6 @@ import numpy as np
 from storage_sim.arrays import FloatArray
 
 
-def running_sums(start: float, values: FloatArray) -> FloatArray:
-    """`start`, then the sum after each value. `np.sum` would add in a size-dependent order."""
-    return np.cumsum(np.concatenate([[start], values]))
-
-
 def add_up(start: float, values: FloatArray) -> float:
-    return float(running_sums(start, values)[-1])
+    # `np.sum` would add in an order that depends on the chunk's size.
+    return float(np.cumsum(np.concatenate([[start], values]))[-1])

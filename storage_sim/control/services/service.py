@@ -3,7 +3,7 @@
 import math
 
 from storage_sim.arrays import State
-from storage_sim.control.services.agc_signal import AgcSignal
+from storage_sim.control.services.agc_signal import read_signal
 from storage_sim.control.services.curve import EDGE_HZ, Curve, curve_of
 from storage_sim.control.services.messages import Request, Reserve
 from storage_sim.control.services.schedules import make_schedule
@@ -56,7 +56,7 @@ class Service:
         self._last_hz: float | None = None
 
         self._schedule = make_schedule(settings, self.power_mw, rated_energy_mwh, step_s)
-        self._signal: AgcSignal | None = None
+        self._signal = read_signal(settings, self.power_mw, self.notes)
         self.length_s = None if self._signal is None else self._signal.length_s
         self.notes += self._remarks(rated_power_mw)
 
