@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from storage_sim.arrays import State
+from storage_sim.errors import InputError
 from storage_sim.grid.dispatch import balance, plan_trips
 from storage_sim.grid.fleet import COLLAPSE_PU, Fleet
-from storage_sim.grid.governors import Hydro
+from storage_sim.grid.governors import longest_step_s
 from storage_sim.grid.network import Network
 from storage_sim.grid.notes import Notes
 from storage_sim.grid.settings import DEFAULT_NOMINAL_HZ, GridSettings
 
-LONGEST_SUBSTEP_S = 0.05
+LONGEST_SUBSTEP_S = 0.1
 # Speed deviations that are noted when first reached.
 ALARMS = (
     (0.05, "A real system would shed load or trip machines, which is not modelled."),
@@ -56,7 +57,7 @@ class ClosedLoop:
             sum(machine.inertia_mw_s(settings) for machine in staying) / self.nominal_hz
         )
 
-        longest_s = min(LONGEST_SUBSTEP_S, Hydro.longest_step_s(settings.hydro))
+        longest_s = min(LONGEST_SUBSTEP_S, longest_step_s(settings.hydro, settings.steam))
         self._substeps = max(1, math.ceil(step_s / longest_s - 1e-9))
         self._substep_s = step_s / self._substeps
         self._fleet = Fleet(settings, self._machines, self._substep_s, storage_mw)
@@ -66,6 +67,8 @@ class ClosedLoop:
         network, fleet, substep_s = self._network, self._fleet, self._substep_s
         disturbances, flows = network.disturbances, network.flows
         supplied_mw = sum(p_mw) + flows.model.steady_mw
+        if not math.isfinite(supplied_mw):
+            raise InputError(f"the storage's power must be finite, not {list(p_mw)}")
         for _ in range(self._substeps):
             middle_s = (self._substeps_done + 0.5) * substep_s
             self._substeps_done += 1

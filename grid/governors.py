@@ -12,6 +12,14 @@ from storage_sim.grid.settings import HydroSettings, SteamSettings
 LEAST_GATE = 0.01
 
 
+def longest_step_s(hydro: HydroSettings, steam: SteamSettings) -> float:
+    """A fraction of the fastest feedback loop: round the gate servo, or through the speed."""
+    droop = hydro.droop + hydro.transient_droop
+    return min(
+        0.25 * hydro.gate_time_s / droop, hydro.inertia_s * droop, steam.inertia_s * steam.droop
+    )
+
+
 class Hydro:
     """A transient-droop governor on a rigid water column, with w speed, g gate and q flow.
 
@@ -43,11 +51,6 @@ class Hydro:
     @staticmethod
     def full_power_pu(hydro: HydroSettings) -> float:
         return hydro.turbine_gain * (1 - hydro.no_load_flow)
-
-    @staticmethod
-    def longest_step_s(hydro: HydroSettings) -> float:
-        """A fraction of the time constant of the gate's own feedback loop."""
-        return 0.25 * hydro.gate_time_s / (hydro.droop + hydro.transient_droop)
 
     def step(self, speed_pu: float, raise_pu: float) -> float:
         """Advance with the set-point raised by `raise_pu`; return the mean mechanical power."""

@@ -15,6 +15,8 @@ from storage_sim.grid.notes import Notes
 from storage_sim.grid.roles import find_machines, find_wind
 from storage_sim.grid.settings import GridSettings
 
+# pandapower allocates look-up arrays as long as the highest index.
+HIGHEST_INDEX = 20_000_000
 CONSUMER_TABLES = ("storage", "motor", "ward", "xward", "asymmetric_load")
 
 
@@ -121,6 +123,12 @@ class NetworkModel:
 
 
 def _solve_as_given(net: Any, notes: Notes) -> None:
+    for table in ("bus", "gen", "sgen", "ext_grid"):
+        if len(net[table]) and net[table].index.max() > HIGHEST_INDEX:
+            raise InputError(
+                f"grid.network: a {table} index is above {HIGHEST_INDEX:,}. Renumber with "
+                "pandapower.toolbox.create_continuous_elements_index."
+            )
     net.user_pf_options = {
         name: value
         for name, value in net.get("user_pf_options", {}).items()

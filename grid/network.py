@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from storage_sim.arrays import FloatArray, State
+from storage_sim.errors import InputError
 from storage_sim.grid.disturbances import Disturbances
 from storage_sim.grid.flows import PowerFlows
 from storage_sim.grid.model import NetworkModel
@@ -41,6 +42,9 @@ class Network:
         extra_load_mw: float = 0.0,
     ) -> FloatArray:
         """The present injections, in the order of `NetworkModel.columns`."""
+        units = len(self.flows.model.storage_rows)
+        if len(p_mw) != units or len(q_mvar) != units:
+            raise InputError(f"the grid needs one P and one Q for each of {units} storage units")
         now = self.disturbances
         load_mw = now.spread_load_mw + extra_load_mw
         return np.array([load_mw, now.wind_mw, *machine_mw, *now.local_load_mw, *p_mw, *q_mvar])

@@ -40,6 +40,8 @@ def read_network(path: Path, notes: Notes) -> Any:
     saved = _read_json(path)
     if isinstance(saved, dict) and saved.get("_class") == "pandapowerNet":
         saved = saved.get("_object")
+        if isinstance(saved, str):  # Older releases wrap the content as text.
+            saved = _parse(saved, path)
     if not isinstance(saved, dict) or not _is_table(saved.get("bus")):
         raise InputError(f"grid.network: {path} holds no pandapower network. {HOW_TO_SAVE}")
 
@@ -77,6 +79,10 @@ def _read_json(path: Path) -> Any:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"grid.network: cannot read {path}: {error.strerror}") from error
+    return _parse(content, path)
+
+
+def _parse(content: str | bytes, path: Path) -> Any:
     try:
         return json.loads(content)
     except (ValueError, RecursionError) as error:

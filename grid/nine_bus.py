@@ -1,5 +1,6 @@
 """The built-in network: the IEEE 9-bus ring with two hydro stations, a wind farm and storage."""
 
+import functools
 import math
 from typing import Any
 
@@ -25,6 +26,8 @@ LOADS = [(5, 90.0, 30.0), (7, 100.0, 35.0), (9, 125.0, 50.0)]
 SET_POINT_PU = 1.025
 
 
+# It takes a second to make, and a run needs it with and without storage. Copy it before use.
+@functools.lru_cache(maxsize=4)
 def nine_bus(size: NineBusSettings, nominal_hz: float, storage_mw: float) -> Any:
     """Buses 1 and 2 are hydro, 3 is wind, 4 to 9 the ring, and 10 the storage, off bus 6."""
     net = pp.create_empty_network(name="nine-bus", f_hz=nominal_hz, sn_mva=100.0)

@@ -3,6 +3,7 @@
 import copy
 import difflib
 import inspect
+import logging
 import random
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,8 @@ def open_network(settings: GridSettings, given: Any, storage_mw: float, notes: N
             raise InputError(f"network must be a pandapower net, not {type(given).__name__}")
         return copy.deepcopy(given)
     if name == NINE_BUS:
-        return nine_bus(settings.nine_bus, settings.nominal_hz or DEFAULT_NOMINAL_HZ, storage_mw)
+        nominal_hz = settings.nominal_hz or DEFAULT_NOMINAL_HZ
+        return copy.deepcopy(nine_bus(settings.nine_bus, nominal_hz, storage_mw))
     if name.isidentifier():
         return _from_library(name)
     return read_network(Path(name), notes)
@@ -52,9 +54,14 @@ def _from_library(name: str) -> Any:
     # Some makers draw from the global generator, and a name must always mean one network.
     before = random.getstate()
     random.seed(0)
+    # Some run a flow, and log advice that is meant for pandapower's own users.
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
     try:
         net = makers[name]()
     finally:
+        logger.setLevel(level)
         random.setstate(before)
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f'grid.network: "{name}" does not make a network; try "case39"')
