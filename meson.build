@@ -18,3 +18,5 @@ install_subdir(
 )
 install_subdir('grid', install_dir: package_dir)
 install_subdir('scenarios', install_dir: package_dir)
+
+subdir('cext')

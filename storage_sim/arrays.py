@@ -13,5 +13,5 @@ State = dict[str, Any]
 
 
 def random_stream(seed: int, name: str, *indices: int) -> np.random.Generator:
-    """An independent stream for each purpose, so that changing one part leaves the others' draws."""
+    """One stream for each purpose, so that changing one part leaves the others' draws."""
     return np.random.default_rng([seed, zlib.crc32(name.encode()), *indices])

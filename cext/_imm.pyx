@@ -1,0 +1,114 @@
+"""Runs the IMM-UKF of every cell, cluster by cluster."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+
+from variants cimport address, block_field, field_slices
+
+
+cdef extern from "imm.h" nogil:
+    ctypedef struct imm_model:
+        double capacity_as, contact_ohm, diaphragm_ohm, end_of_life_ohm, end_of_life_capacity
+        double time_constant_s[2]
+        double activation_knee_a, hysteresis_soc
+        double charge_voltage_v, charge_voltage_v_per_k, cutoff_voltage_v
+        double max_discharge_current_a, max_charge_current_a
+        double voltage_variance, current_variance, voltage_bias_v
+        double soc_variance_per_s, soc_variance_per_soc, polarisation_variance
+        double polarisation_error, hysteresis_error
+        double initial_soc_variance, initial_polarisation_variance
+        double gate, failure_samples
+        double mode_hold_s, off_regime_weight, rest_current_a, constant_voltage_margin_v
+        int identify
+        double prior_variance[6]
+        double offset_variance_per_s, offset_variance_per_soc
+        double memory_s, least_forgetting_factor, excitation_a
+        double soh_window_s
+
+    ctypedef struct imm_cluster:
+        double regime, slow_current_a, window_s, hysteresis_std
+        double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah
+        double probability[3]
+        double voltage_v, resistance_ohm, discharge_limit_w, charge_limit_w, limit_std_w
+        double resets
+
+    ctypedef struct imm_sample:
+        double step_s, mean_current_a, current_a
+        const void* voltage_v
+        const void* temperature_c
+
+    ctypedef struct imm_kernel:
+        int block_vectors
+        const block_field* fields
+        void (*start)(const imm_model*, const void*, const void*, void*, int,
+                      imm_cluster*) noexcept nogil
+        void (*update)(const imm_model*, const void*, const void*, void*, int, imm_cluster*,
+                       const imm_sample*) noexcept nogil
+
+    const imm_kernel* imm_for(int isa, int single)
+
+
+cdef imm_cluster _example
+CLUSTER_DTYPE = np.asarray(<imm_cluster[:1]>&_example).dtype
+
+
+def block_fields(variant):
+    return field_slices(imm_for(variant.isa, variant.single).fields)
+
+
+cdef class ImmKernel:
+    cdef const imm_kernel* kernel
+    cdef readonly imm_model model
+    cdef object arrays
+    cdef char* tables
+    cdef char* weights
+    cdef char* blocks
+    cdef imm_cluster[::1] clusters
+    cdef Py_ssize_t cluster_bytes, row_bytes
+    cdef int block_count, threads
+
+    def __init__(self, variant, model, tables, weights, blocks, clusters):
+        self.kernel = imm_for(variant.isa, variant.single)
+        if blocks.shape[2] != self.kernel.block_vectors:
+            raise ValueError("the blocks do not have this kernel's layout")
+        self.model = model
+        self.arrays = tables, weights, blocks
+        self.tables = address(tables)
+        self.weights = address(weights)
+        self.blocks = address(blocks)
+        self.clusters = clusters
+        self.cluster_bytes = blocks[0].nbytes
+        self.row_bytes = weights.nbytes
+        self.block_count = blocks.shape[1]
+        self.threads = variant.threads_for(blocks)
+
+    def start(self, int cluster):
+        if not 0 <= cluster < self.clusters.shape[0]:
+            raise IndexError(f"no cluster {cluster}")
+        self.kernel.start(&self.model, self.tables, self.weights,
+                          self.blocks + cluster * self.cluster_bytes, self.block_count,
+                          &self.clusters[cluster])
+
+    def update(self, double step_s, const double[::1] mean_current_a, const double[::1] current_a,
+               voltage_v, temperature_c):
+        cdef int c, count = self.clusters.shape[0]
+        cdef char* voltages = address(voltage_v)
+        cdef char* temperatures = address(temperature_c)
+        if not (mean_current_a.shape[0] == current_a.shape[0] == count
+                and voltage_v.nbytes == temperature_c.nbytes == count * self.row_bytes):
+            raise ValueError("the readings do not have this estimator's shape")
+        for c in prange(count, nogil=True, schedule="guided", num_threads=self.threads):
+            self.update_cluster(c, step_s, mean_current_a[c], current_a[c], voltages, temperatures)
+
+    cdef void update_cluster(self, int c, double step_s, double mean_current_a, double current_a,
+                             char* voltages, char* temperatures) noexcept nogil:
+        cdef imm_sample sample
+        sample.step_s = step_s
+        sample.mean_current_a = mean_current_a
+        sample.current_a = current_a
+        sample.voltage_v = voltages + c * self.row_bytes
+        sample.temperature_c = temperatures + c * self.row_bytes
+        self.kernel.update(&self.model, self.tables, self.weights,
+                           self.blocks + c * self.cluster_bytes, self.block_count,
+                           &self.clusters[c], &sample)

@@ -1,0 +1,44 @@
+/* The true cells of one cluster. The equations are in docs/models.md. */
+#ifndef CELLS_H
+#define CELLS_H
+
+#include "variants.h"
+
+typedef struct {
+    double step_s;
+    double cutoff_voltage_v, max_discharge_current_a, max_charge_current_a;
+    double activation_knee_a, fast_time_constant_s;
+    double gassing_current_a, gassing_voltage_v, gassing_per_v, gassing_per_k;
+    double self_discharge_per_k;
+    double heat_capacity_j_per_k, cooling_w_per_k;
+} cells_model;
+
+typedef struct {
+    double ambient_c, charge_voltage_v;
+    double branch_current_a; /* lagged current, which sets the activation resistance */
+    /* Over the coming step the mean voltage is source − current · resistance. */
+    double source_v, discharge_ohm, charge_ohm;
+    double discharge_limit_w, charge_limit_w;
+    /* The step just made. */
+    double current_a, power_w, loss_w;
+    /* The state now. */
+    double voltage_v, cell_voltage_min_v, cell_voltage_max_v;
+    double soc, soc_min, soc_max, temperature_c;
+} cells_cluster;
+
+/* `weights` holds how many cells in series each lane stands for: zero for padding. */
+typedef struct {
+    int block_vectors;
+    const block_field *fields;
+    /* Recomputes the limits and totals from the state, after it was set from outside. */
+    void (*refresh)(const cells_model *, const void *tables, const void *weights, void *blocks,
+                    int block_count, cells_cluster *);
+    /* Draws `power_w`, within the limits, for one step; writes each cell's closing values. */
+    void (*advance)(const cells_model *, const void *tables, const void *weights, void *blocks,
+                    int block_count, cells_cluster *, double power_w, void *voltage_v,
+                    void *temperature_c);
+} cells_kernel;
+
+DECLARE_VARIANTS(cells_kernel, cells)
+
+#endif

@@ -1,0 +1,59 @@
+/* The IMM-UKF estimators of one cluster's cells (Shu et al. 2024). See docs/estimator.md. */
+#ifndef IMM_H
+#define IMM_H
+
+#include "variants.h"
+
+enum { CONSTANT_CURRENT, CONSTANT_VOLTAGE, DYNAMIC_DISCHARGE, MODES };
+
+typedef struct {
+    /* The cell type's nominal values. */
+    double capacity_as, contact_ohm, diaphragm_ohm, end_of_life_ohm, end_of_life_capacity;
+    double time_constant_s[2], activation_knee_a, hysteresis_soc;
+    double charge_voltage_v, charge_voltage_v_per_k, cutoff_voltage_v;
+    double max_discharge_current_a, max_charge_current_a;
+    /* What the filter assumes of its sensors and its model. */
+    double voltage_variance, current_variance, voltage_bias_v;
+    double soc_variance_per_s, soc_variance_per_soc, polarisation_variance;
+    double polarisation_error, hysteresis_error;
+    double initial_soc_variance, initial_polarisation_variance;
+    double gate, failure_samples;
+    /* Modes. */
+    double mode_hold_s, off_regime_weight, rest_current_a, constant_voltage_margin_v;
+    /* Identification. */
+    int identify;
+    double prior_variance[6], offset_variance_per_s, offset_variance_per_soc;
+    double memory_s, least_forgetting_factor, excitation_a;
+    double soh_window_s;
+} imm_model;
+
+typedef struct {
+    /* Carried between steps. */
+    double regime, slow_current_a, window_s, hysteresis_std;
+    /* Estimates, as means over the cells unless named otherwise. */
+    double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah;
+    double probability[3];
+    double voltage_v, resistance_ohm; /* the string's, at rest and over one step */
+    double discharge_limit_w, charge_limit_w, limit_std_w;
+    double resets;
+} imm_cluster;
+
+/* One sample: the mean current since the last one, and the values at its end. NaN is a missing voltage. */
+typedef struct {
+    double step_s, mean_current_a, current_a;
+    const void *voltage_v, *temperature_c;
+} imm_sample;
+
+typedef struct {
+    int block_vectors;
+    const block_field *fields;
+    /* Starts every filter from the `soc`, `soh`, `hysteresis` and `capacity_scale` in its block. */
+    void (*start)(const imm_model *, const void *tables, const void *weights, void *blocks,
+                  int block_count, imm_cluster *);
+    void (*update)(const imm_model *, const void *tables, const void *weights, void *blocks,
+                   int block_count, imm_cluster *, const imm_sample *);
+} imm_kernel;
+
+DECLARE_VARIANTS(imm_kernel, imm)
+
+#endif

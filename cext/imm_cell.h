@@ -1,0 +1,87 @@
+/* What the IMM keeps for each cell, and how it starts, restarts and turns resistance into health. */
+#ifndef IMM_CELL_H
+#define IMM_CELL_H
+
+#include "imm.h"
+#include "rls.h"
+
+typedef struct {
+    /* The modes' SOCs are counted from `soc`, which keeps their small steps exact in a float. */
+    vec soc, soc_std, hysteresis, voltage_model_v;
+    vec probability[MODES];
+    belief filter[MODES];
+    /* Identification: the nominal branches, their derivatives by log τ, and the sum of the
+       filter's corrections to the OCV, which the regression must not see as a signal. */
+    vec nominal_v[2], sensitivity_v[2], corrections_v;
+    vec soh, soh_std, diaphragm_sum, soc_per_as, capacity_scale;
+    vec outliers, resets;
+    identified fit[MODES];
+} block;
+
+/* Eq. 25: the SOH that is lost as the diaphragm resistance grows by its value when new. */
+INLINE double soh_per_factor(const imm_model *model) {
+    return model->diaphragm_ohm / (model->end_of_life_ohm - model->contact_ohm - model->diaphragm_ohm);
+}
+
+INLINE void update_capacity(const imm_model *model, const real *tables, block *cell, vec temperature_c) {
+    const vec left = 1 - (1 - clamp(cell->soh, -1, 1.2)) * splat(1 - model->end_of_life_capacity);
+    const vec usable = lookup(tables, CAPACITY_BY_TEMPERATURE, locate_temperature(temperature_c));
+    cell->soc_per_as = 1 / (splat(model->capacity_as) * cell->capacity_scale * left * usable);
+}
+
+/* Puts the chosen lanes back to their priors, keeping the last SOC and SOH where they are numbers. */
+static __attribute__((noinline)) void restart(const imm_model *model, const real *tables, block *cell,
+                                              mask chosen, vec temperature_c, double window_s) {
+    block fresh = {.resets = cell->resets, .capacity_scale = cell->capacity_scale};
+    fresh.soc = pick(cell->soc == cell->soc, clamp(cell->soc, 0, 1), splat(0.5));
+    fresh.soh = pick(cell->soh == cell->soh, clamp(cell->soh, -5, 2), splat(1));
+    fresh.hysteresis = pick(vabs(cell->hysteresis) <= 1, cell->hysteresis, splat(0));
+    fresh.soc_std = splat(sqrt(model->initial_soc_variance));
+    fresh.soh_std = splat(sqrt(model->prior_variance[DIAPHRAGM]) * soh_per_factor(model));
+    fresh.voltage_model_v = lookup(tables, OCV, locate(fresh.soc));
+    const vec factor = 1 + (1 - fresh.soh) * splat(1 / soh_per_factor(model));
+    fresh.diaphragm_sum = factor * splat(window_s);
+    update_capacity(model, tables, &fresh, temperature_c);
+    for (int mode = 0; mode < MODES; mode++) {
+        fresh.probability[mode] = splat(1.0 / MODES);
+        fresh.filter[mode].covariance[pair(0, 0)] = splat(model->initial_soc_variance);
+        for (int i = 1; i < STATES; i++)
+            fresh.filter[mode].covariance[pair(i, i)] = splat(model->initial_polarisation_variance);
+        fresh.fit[mode].value[DIAPHRAGM] = factor;
+        fresh.fit[mode].value[FAST_GAIN] = fresh.fit[mode].value[SLOW_GAIN] = splat(1);
+        for (int i = 0; i < PARAMETERS; i++)
+            fresh.fit[mode].covariance[pair(i, i)] = splat(model->prior_variance[i]);
+    }
+    for (size_t i = 0; i < sizeof(block) / sizeof(vec); i++)
+        ((vec *)cell)[i] = pick(chosen, ((vec *)&fresh)[i], ((vec *)cell)[i]);
+}
+
+/* A mode that has seen little starts from what the last mode learnt. Otherwise a rare mode, such
+   as constant voltage, would report its prior as the cell's health. */
+static __attribute__((noinline)) void hand_over(const imm_model *model, const identified *from,
+                                                identified *to) {
+    const mask ignorant = to->covariance[0] > 4 * from->covariance[0];
+    if (!any(ignorant)) return;
+    for (int i = 0; i < PARAMETERS; i++) {
+        to->value[i] = pick(ignorant, from->value[i], to->value[i]);
+        for (int j = 0; j <= i; j++) {
+            /* The branches may truly differ between modes; the diaphragm does not. */
+            const int branch = i == j && i != DIAPHRAGM && i != OFFSET;
+            const vec widened = 2 * from->covariance[pair(i, j)] +
+                                splat(branch ? model->prior_variance[i] / 100 : 0);
+            to->covariance[pair(i, j)] = pick(ignorant, widened, to->covariance[pair(i, j)]);
+        }
+    }
+}
+
+/* Eqs. 23–25: the probability-weighted diaphragm resistance, averaged over the window just ended. */
+static __attribute__((noinline)) void close_window(const imm_model *model, block *cell, double window_s) {
+    vec variance = {0};
+    for (int mode = 0; mode < MODES; mode++)
+        variance += cell->probability[mode] * cell->fit[mode].covariance[0];
+    cell->soh = 1 - (cell->diaphragm_sum * splat(1 / window_s) - 1) * splat(soh_per_factor(model));
+    cell->soh_std = vsqrt(variance) * splat(soh_per_factor(model));
+    cell->diaphragm_sum = splat(0);
+}
+
+#endif

@@ -1,0 +1,73 @@
+cc = meson.get_compiler('c')
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+libm = cc.find_library('m', required: false)
+
+# One wheel runs everywhere: only these copies use newer instructions, and variants.h picks among them.
+instruction_sets = {'baseline': []}
+common_args = []
+if host_machine.cpu_family() == 'x86_64'
+  common_args += '-DX86_VARIANTS'
+  instruction_sets += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mavx512bw', '-mfma'],
+  }
+endif
+vector_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast', '-Wno-psabi')
+
+checked = get_option('checks') ? 'True' : 'False'
+cython_args = [
+  '-X', 'boundscheck=' + checked,
+  '-X', 'initializedcheck=' + checked,
+  '-X', 'wraparound=False',
+  '-X', 'cdivision=True',
+  '--shared=storage_sim.kernels._cython_support',
+]
+
+# Cython's memoryview code takes longer to compile than any kernel, so all modules share one copy.
+support = custom_target(
+  output: '_cython_support.c',
+  command: [meson.get_compiler('cython').cmd_array(), '--generate-shared=@OUTPUT@'],
+)
+py.extension_module(
+  '_cython_support',
+  support,
+  override_options: ['optimization=1'],
+  subdir: 'storage_sim/kernels',
+  install: true,
+)
+
+# Each Cython module, with the vector sources that it calls.
+modules = {
+  '_cells': ['cells.c', 'sensors.c'],
+  '_converters': [],
+  '_cpu': [],
+  '_imm': ['imm.c'],
+  '_score': [],
+  '_share': [],
+}
+
+foreach module, sources : modules
+  variants = []
+  foreach isa, isa_args : sources.length() > 0 ? instruction_sets : {}
+    foreach precision, single : {'f32': '1', 'f64': '0'}
+      variant = isa + '_' + precision
+      variants += static_library(
+        module + '_' + variant,
+        sources,
+        c_args: common_args + vector_args + isa_args + ['-DVARIANT=' + variant, '-DSINGLE=' + single],
+        gnu_symbol_visibility: 'hidden',
+      )
+    endforeach
+  endforeach
+  py.extension_module(
+    module,
+    module + '.pyx',
+    c_args: common_args,
+    cython_args: cython_args,
+    link_with: variants,
+    override_options: ['optimization=2'],
+    dependencies: [openmp, libm],
+    subdir: 'storage_sim/kernels',
+    install: true,
+  )
+endforeach

@@ -1,0 +1,91 @@
+"""The scenario's [estimator] table. Currents are C-rates, so that the defaults suit any cell."""
+
+from typing import Literal
+
+from storage_sim.settings import Settings, key
+
+
+class ModeSettings(Settings):
+    """The IMM's Markov chain."""
+
+    hold_s: float = key(30.0, "Time over which a mode is forgotten.", "assumed", ge=0.1, le=1e6)
+    off_regime_weight: float = key(
+        1e-3,
+        "Weight of a switch against the measured regime; 1 ignores the regime.",
+        "assumed",
+        ge=1e-6,
+        le=1,
+    )
+    rest_current_c: float = key(0.0015, "Below this the string is at rest.", "assumed", ge=0, le=1)
+    constant_voltage_margin_v: float = key(
+        0.01, "A cell this near its charge voltage is held at it.", "assumed", ge=0, le=0.5
+    )
+
+
+class IdentificationSettings(Settings):
+    """Online identification of each cell's resistances and time constants."""
+
+    enabled: bool = key(True, "Off keeps the nominal values and the initial SOH.")
+    diaphragm_std: float = key(0.3, "Relative prior on R_d.", "assumed", ge=1e-4, le=3)
+    resistance_std: float = key(0.12, "Relative prior on RC resistances.", "assumed", ge=1e-4, le=3)
+    time_constant_std: float = key(
+        0.15, "Relative prior on time constants.", "assumed", ge=1e-4, le=1
+    )
+    memory_s: float = key(
+        30_000.0, "Memory while errors are as small as expected.", "assumed", ge=10, le=1e9
+    )
+    least_forgetting_factor: float = key(0.98, "Lower bound of λ.", "assumed", ge=0.9, le=1)
+    excitation_c: float = key(
+        0.004,
+        "Learning pauses while the current is this near its slow mean.",
+        "assumed",
+        ge=0,
+        le=10,
+    )
+    offset_drift_v: float = key(
+        1e-5, "Random walk of the voltage offset in one second.", "assumed", ge=0, le=0.1
+    )
+    offset_drift_per_cycle_v: float = key(
+        4e-3, "The same over a throughput of one capacity.", "assumed", ge=0, le=1
+    )
+    soh_window_s: float = key(300.0, "Averaging period of SOH.", "published", ge=1, le=86_400)
+
+
+class EstimatorSettings(Settings):
+    """What the BMS believes. It is never told the plant's state or its sensors' errors."""
+
+    method: Literal["imm-ukf"] = key("imm-ukf", "The filter that runs for every cell.")
+    initial_soc: float = key(0.5, "Starting guess for every cell.", ge=0, le=1)
+    initial_soc_std: float = key(0.15, "Uncertainty of that guess.", "assumed", ge=1e-4, le=1)
+    initial_soh: float = key(1.0, "Starting guess for every cell.", ge=-0.5, le=1)
+    initial_hysteresis: float = key(
+        0.0, "Hysteresis state that the BMS remembers.", "assumed", ge=-1, le=1
+    )
+    initial_hysteresis_std: float = key(
+        0.0, "Its uncertainty; 0.6 if unknown.", "assumed", ge=0, le=1
+    )
+    initial_polarisation_std_v: float = key(
+        2e-4, "Uncertainty of each RC voltage at the start.", "assumed", ge=1e-6, le=1
+    )
+    voltage_noise_v: float = key(1.1e-3, "Expected noise of a voltage.", "assumed", ge=1e-5, le=1)
+    voltage_bias_v: float = key(
+        5e-4, "Expected steady voltage error; it widens bands and limits.", "assumed", ge=0, le=1
+    )
+    current_noise_c: float = key(3e-4, "Expected noise of a current.", "assumed", ge=0, le=1)
+    soc_drift: float = key(1e-6, "Random walk of SOC in one second.", "assumed", ge=1e-8, le=0.1)
+    soc_drift_per_cycle: float = key(
+        0.005, "The same over a throughput of one capacity.", "assumed", ge=0, le=1
+    )
+    polarisation_noise_v: float = key(
+        1e-4, "Standing error of an RC voltage.", "assumed", ge=1e-6, le=1
+    )
+    polarisation_error: float = key(0.1, "The same, relative to its drive.", "assumed", ge=0, le=10)
+    hysteresis_error: float = key(0.05, "Relative error of the hysteresis.", "assumed", ge=0, le=2)
+    outlier_sigma: float = key(
+        6.0, "Innovations beyond this are down-weighted.", "assumed", ge=2, le=12
+    )
+    failure_samples: int = key(
+        60, "Outliers in a row that reset a filter.", "assumed", ge=2, le=10**6
+    )
+    modes: ModeSettings = key(ModeSettings(), "The three modes.")
+    identification: IdentificationSettings = key(IdentificationSettings(), "Online identification.")

@@ -1,0 +1,40 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage_sim.arrays import FloatArray
+from storage_sim.kernels.variant import Variant
+
+CLUSTER_DTYPE: np.dtype[np.void]
+
+def block_fields(variant: Variant) -> dict[str, slice]: ...
+
+class SensorKernel:
+    def __init__(
+        self,
+        variant: Variant,
+        model: dict[str, float],
+        voltage_gain: NDArray[Any],
+        voltage_offset_v: NDArray[Any],
+        current_gain: FloatArray,
+        current_offset_a: FloatArray,
+        pack_offset_k: FloatArray,
+        current_a: FloatArray,
+    ) -> None: ...
+
+class CellKernel:
+    model: dict[str, float]
+    def __init__(
+        self,
+        variant: Variant,
+        model: dict[str, float],
+        tables: NDArray[Any],
+        weights: NDArray[Any],
+        blocks: NDArray[Any],
+        clusters: NDArray[np.void],
+        voltage_v: NDArray[Any],
+        temperature_c: NDArray[Any],
+    ) -> None: ...
+    def refresh(self) -> None: ...
+    def advance(self, power_w: FloatArray, sensors: SensorKernel | None, sample: int) -> None: ...

@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from storage_sim.arrays import FloatArray
+
+class Sharing:
+    capacity: float
+    def __init__(
+        self,
+        cost: FloatArray,
+        weight: FloatArray,
+        limit: FloatArray,
+        unit_start: NDArray[np.intp],
+        unit_limit: FloatArray,
+    ) -> None: ...
+    def split(self, total: float, sign: float) -> list[list[float]]: ...

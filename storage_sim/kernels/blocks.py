@@ -1,0 +1,102 @@
+"""Per-cell values in the kernels' layout: (cluster, block, field, lane).
+
+Lanes past a cluster's last cell repeat that cell, so minima and maxima need no mask, and have zero
+weight, so sums ignore them.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from storage_sim.arrays import FloatArray, State
+from storage_sim.kernels.variant import Variant
+
+_ALIGNMENT = 64
+
+
+@dataclass(frozen=True)
+class Layout:
+    variant: Variant
+    clusters: int
+    cells: int
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.cells // self.variant.lanes)
+
+    @property
+    def padded(self) -> int:
+        return self.blocks * self.variant.lanes
+
+    def zeros(self, *shape: int) -> NDArray[Any]:
+        """An array that starts on a cache line, as vector loads need."""
+        size = math.prod(shape) * self.variant.dtype.itemsize
+        raw = np.zeros(size + _ALIGNMENT, np.uint8)
+        start = -raw.ctypes.data % _ALIGNMENT
+        return raw[start : start + size].view(self.variant.dtype).reshape(shape)
+
+    def rows(self, values: ArrayLike = 0.0) -> NDArray[Any]:
+        """One padded row a cluster, from anything that broadcasts to (clusters, cells)."""
+        rows = self.zeros(self.clusters, self.padded)
+        rows[:, : self.cells] = values
+        rows[:, self.cells :] = rows[:, self.cells - 1, None]
+        return rows
+
+    def weights(self) -> NDArray[Any]:
+        weights = self.zeros(self.padded)
+        weights[: self.cells] = 1
+        return weights
+
+
+class CellBlocks:
+    """A kernel's per-cell memory, read and written by field name."""
+
+    def __init__(self, layout: Layout, fields: Mapping[str, slice]) -> None:
+        self.layout = layout
+        self._fields = fields
+        width = max(field.stop for field in fields.values())
+        self.data = layout.zeros(layout.clusters, layout.blocks, width, layout.variant.lanes)
+
+    def view(self, name: str) -> NDArray[Any]:
+        """A scalar field in place, as (cluster, block, lane)."""
+        return self.data[:, :, self._fields[name].start]
+
+    def __getitem__(self, name: str) -> FloatArray:
+        """A copy as (cluster, cell); a field of several values has them on a first axis."""
+        layout = self.layout
+        values = self.data[:, :, self._fields[name]].transpose(2, 0, 1, 3)
+        values = values.reshape(-1, layout.clusters, layout.padded)[..., : layout.cells]
+        return np.array(values[0] if len(values) == 1 else values, dtype=np.float64)
+
+    def __setitem__(self, name: str, values: ArrayLike) -> None:
+        layout, field = self.layout, self._fields[name]
+        shape = (field.stop - field.start, layout.clusters, layout.cells)
+        for offset, part in enumerate(np.broadcast_to(values, shape)):
+            rows = layout.rows(part)
+            self.data[:, :, field.start + offset] = rows.reshape(layout.clusters, layout.blocks, -1)
+
+    def of_cell(self, name: str, cluster: int, cell: int) -> list[float]:
+        block, lane = divmod(cell, self.layout.variant.lanes)
+        values: list[float] = self.data[cluster, block, self._fields[name], lane].tolist()
+        return values
+
+    def dump_state(self) -> State:
+        """Free of the vector width, so that it loads on any processor."""
+        return {name: self[name].astype(self.data.dtype) for name in self._fields}
+
+    def load_state(self, state: State) -> None:
+        for name in self._fields:
+            self[name] = state[name]
+
+
+def dump_records(records: NDArray[np.void]) -> State:
+    return {name: records[name].copy() for name in records.dtype.names or ()}
+
+
+def load_records(records: NDArray[np.void], state: State) -> None:
+    for name in records.dtype.names or ():
+        records[name] = state[name]
