@@ -104,10 +104,10 @@ def _changes_mw(events: Sequence[EventSettings], time_s: float) -> list[float]:
 def _read_mw(
     name: str, table: WindSettings | LoadSettings, most_mw: float, notes: Notes
 ) -> Recorded:
-    from storage_sim.readers.series import read_series  # type: ignore[import-not-found,unused-ignore]  # fmt: skip
+    from storage_sim.readers.series import read_series
 
     paths = as_paths(table.file)
-    series = read_series(paths, column=table.column)
+    series = read_series(paths, column=table.column, column_key=f"grid.{name}.column")
     low, high = float(series.values.min()), float(series.values.max())
     # An idle farm draws a little power.
     if high > most_mw or low < -0.02 * most_mw:
@@ -118,5 +118,8 @@ def _read_mw(
     for note in series.notes:
         notes.add(f"grid.{name}.file: {note}")
     record = Recorded(series.time_s, series.values.clip(min=0))
-    notes.add(f"grid.{name}.file lasts {record.length_s:g} s; its last value is held after that.")
+    notes.add(
+        f"grid.{name}.file was read as {low:g} to {high:g} MW over {record.length_s:g} s. Its last "
+        "value is held after that."
+    )
     return record

@@ -84,12 +84,14 @@ class Replay:
 
 
 def _read(settings: GridSettings, notes: Notes) -> tuple[float, Recorded]:
-    from storage_sim.readers.frequency import read_frequency  # type: ignore[import-not-found,unused-ignore]  # fmt: skip
+    from storage_sim.readers.frequency import read_frequency
 
     record = read_frequency(
         as_paths(settings.frequency_file),
         column=settings.frequency_column,
         nominal_hz=settings.nominal_hz,
+        unit=settings.frequency_unit,
+        max_gap_s=settings.frequency_max_gap_s,
     )
     for note in record.notes:
         notes.add(note)

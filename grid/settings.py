@@ -190,6 +190,12 @@ class GridSettings(Settings):
     )
     frequency_file: Files = key(None, "Measured frequency to replay: a file, or several in a row.")
     frequency_column: str | None = key(None, "The column to replay, if the file has several.")
+    frequency_unit: Literal["Hz", "mHz", "pu"] | None = key(
+        None, "The file's unit, of the frequency or of its deviation. Unset: inferred."
+    )
+    frequency_max_gap_s: float = key(
+        300.0, "The longest gap in the file that is bridged by a straight line.", ge=0, le=1e9
+    )
     storage_buses: list[Bus] | None = key(
         None,
         "Buses, by index or name, to which the storage units are dealt in turn. Unset: the "
