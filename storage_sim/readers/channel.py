@@ -11,8 +11,8 @@ from storage_sim.readers.clock import usual_step_s
 from storage_sim.readers.files import read_tables
 from storage_sim.readers.layout import Kind
 from storage_sim.readers.table import Table
-from storage_sim.readers.time_column import Times
 from storage_sim.readers.timeline import Timeline
+from storage_sim.readers.times import Times
 
 _NOT_A_MEASUREMENT = re.compile(
     r"(.* )?(id|index|no|nr|row|quality|qualite|status|flag|qi|unnamed( \d+)?|time|timestamp)"
@@ -29,7 +29,7 @@ def read_all_tables(paths: Sequence[Path], notes: list[str]) -> list[Table]:
         raise InputError("The list of files is empty. Name at least one.")
     tables = []
     for path in paths:
-        found = read_tables(Path(path))
+        found = read_tables(Path(path), notes)
         longest = max(found, key=len)
         kept = [table for table in found if not table.is_sheet or table.names == longest.names]
         if len(found) > 1:

@@ -49,7 +49,7 @@ def unswap_dates(seconds: FloatArray, notes: list[str]) -> FloatArray:
     repaired = seconds + DAY_S * np.repeat(shift, np.diff(starts, append=len(seconds)))
     changed = starts[1:][np.diff(shift) != 0]
     steps = repaired[changed] - repaired[changed - 1]
-    runs_on = steps <= max(10 * usual_step_s(seconds), 900)
+    runs_on = steps <= np.clip(10 * usual_step_s(seconds), 900, DAY_S)
     if not len(changed) or (steps < 0).any() or runs_on.mean() <= 0.5:
         return seconds
     notes.append(

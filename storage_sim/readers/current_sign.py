@@ -15,14 +15,20 @@ _DISCHARGE = re.compile(r"^d$|^d[ _]|disch|dis$|dchg|dch\b|dsg|entlad|d[eé]char
 _CHARGE = re.compile(r"^c$|^c[ _]|charg|chg|cha\b|laden|充电")
 
 
-def read_directions(table: Table) -> FloatArray:
-    """+1 on rows that the log labels as discharge, -1 as charge, and otherwise NaN."""
+def read_directions(table: Table, counts_ah: list[FloatArray]) -> FloatArray:
+    """+1 on rows that the log marks as discharge, -1 as charge, and otherwise NaN.
+
+    The marks are a state column, or else which of two counters (discharge, charge) goes up.
+    """
     for index, header in table.headers(Kind.TEXT).items():
         if _STATE_NAME.fullmatch(header.words):
             labels = pc.dictionary_encode(table.text(index))
             signs = np.array([_direction(label) for label in labels.dictionary.to_pylist()])
             if not np.isnan(signs).all():
                 return np.asarray(signs[labels.indices.to_numpy()])
+    if len(counts_ah) == 2:
+        out, into = (np.diff(np.abs(counts), prepend=np.nan) > 0 for counts in counts_ah)
+        return np.where(out == into, np.nan, np.where(out, 1.0, -1.0))
     return np.full(len(table), np.nan)
 
 
@@ -39,45 +45,69 @@ def discharge_positive(
     source: str,
     notes: list[str],
 ) -> FloatArray:
-    peak_a = np.quantile(np.abs(current_a[current_a != 0]), 0.98) if current_a.any() else 0.0
-    loaded = np.abs(current_a) > 0.02 * peak_a
-    if not loaded.any():
+    if not current_a.any():
         return current_a
-    one_signed = len(np.unique(np.sign(current_a[loaded]))) == 1
-    labelled = directions[loaded & ~np.isnan(directions)]
-    if one_signed and len(np.unique(labelled)) == 2 and _lasts(directions, loaded):
-        notes.append("The current has no sign: took its direction from the log's state column.")
+    # The third largest, so that one wild sample does not set the scale.
+    sizes_a = np.sort(np.abs(current_a[current_a != 0]))
+    peak_a = float(sizes_a[-3 if len(sizes_a) > 20 else -1])
+    one_signed = len(np.unique(np.sign(current_a[np.abs(current_a) > 0.02 * peak_a]))) == 1
+    if one_signed and _ignores(directions, current_a):
+        notes.append("The current has no sign: took it from the log's states or Ah counters.")
         return np.abs(current_a) * _carried_forward(directions)
     if given is not None:
         return current_a if given == "discharge-positive" else 0.0 - current_a
     seen = ~np.isnan(voltage_v)
-    amperes, volts = current_a[seen], voltage_v[seen]
-    drifts = _drift_votes(amperes, volts, peak_a)
-    if one_signed and _is_split(drifts) and _is_split(_step_votes(amperes, volts, peak_a)):
+    marks = np.nan_to_num(directions) * current_a
+    sign, reason = _infer(current_a[seen], voltage_v[seen], marks, peak_a, one_signed, source)
+    flow = "discharge" if sign > 0 else "charge"
+    notes.append(f"Positive current in the file is {flow}, by {reason} (--current-sign).")
+    return current_a if sign > 0 else 0.0 - current_a
+
+
+def _infer(
+    current_a: FloatArray,
+    voltage_v: FloatArray,
+    marks: FloatArray,
+    peak_a: float,
+    one_signed: bool,
+    source: str,
+) -> tuple[int, str]:
+    """+1 if positive current is discharge, else -1, with the first evidence that is clear."""
+    steps = _step_votes(current_a, voltage_v, peak_a)
+    drifts = _drift_votes(current_a, voltage_v, peak_a)
+    if one_signed and _is_split(drifts) and (_is_split(np.sign(steps)) or not len(steps)):
         raise InputError(
             f"{source}: the current never changes sign, yet the voltage shows both charge and "
             "discharge. Export it with a signed current or a state column (C, D), or give "
             "--current-sign if it does flow one way."
         )
-    for votes, reason in (
-        (_step_votes(amperes, volts, peak_a), "the voltage's answer to steps of current"),
-        (np.nan_to_num(directions) * current_a, "the log's state column"),
-        (drifts, "the voltage's drift under load"),
-    ):
-        if abs(votes.sum()) > 0.5 * np.abs(votes).sum():
-            flow = "discharge" if votes.sum() > 0 else "charge"
-            notes.append(f"Positive current in the file is {flow}, by {reason} (--current-sign).")
-            return current_a if votes.sum() > 0 else 0.0 - current_a
+    # The start of a constant-voltage charge, coarsely sampled, looks like a step the wrong way.
+    in_conflict = len(steps) < 4 and _verdict(steps) * _verdict(drifts) < 0
+    evidence = {
+        "the voltage's answer to steps of current": 0 if in_conflict else _verdict(steps),
+        "the log's states or Ah counters": _verdict(marks),
+        "the voltage's drift under load": 0 if in_conflict else _verdict(drifts),
+        "the voltage's answer to ripple": _verdict(_ripple_votes(current_a, voltage_v)),
+    }
+    for reason, sign in evidence.items():
+        if sign:
+            return sign, reason
     raise InputError(
         f"{source}: the voltage does not show whether positive current is charge or discharge. "
         "Give --current-sign discharge-positive or charge-positive."
     )
 
 
-def _lasts(directions: FloatArray, loaded: np.ndarray) -> bool:
-    """A label that leads or lags the current by a row does not make a signed current unsigned."""
-    both = loaded[:-1] & loaded[1:] & (directions[:-1] == directions[1:])
-    return len(np.unique(directions[1:][both])) == 2 or int(loaded.sum()) < 10
+def _verdict(votes: FloatArray) -> int:
+    return int(np.sign(votes.sum())) if abs(votes.sum()) > 0.5 * np.abs(votes).sum() else 0
+
+
+def _ignores(directions: FloatArray, current_a: FloatArray) -> bool:
+    """Whether the current has one sign both on the rows marked charge and on those of discharge."""
+    out, into = current_a[directions > 0], current_a[directions < 0]
+    if min(len(out), len(into)) < (1 if len(current_a) < 20 else 3):
+        return False
+    return bool(np.median(out) * np.median(into) > 0)
 
 
 def _carried_forward(directions: FloatArray) -> FloatArray:
@@ -102,6 +132,10 @@ def _step_votes(current_a: FloatArray, voltage_v: FloatArray, peak_a: float) -> 
         return np.zeros(0)
     step_a, step_v = current_a[2:] - current_a[:-2], voltage_v[2:] - voltage_v[:-2]
     clear = (np.abs(step_a) > 0.2 * peak_a) & (np.abs(step_v) > _noise_v(voltage_v) / 3)
+    # A current that tapers at constant voltage is an effect, not a cause.
+    size_a = np.abs(np.append(current_a, current_a[-1]))
+    shrinks = (size_a[2:-1] < size_a[:-3]) & (current_a[2:] * current_a[:-2] > 0)
+    clear &= ~(shrinks & (size_a[2:-1] > 0.02 * peak_a) & (size_a[3:] < 0.97 * size_a[2:-1]))
     if not clear.any():
         return np.zeros(0)
     # Capped, so that one wild voltage cannot outvote the rest.
@@ -114,7 +148,17 @@ def _drift_votes(current_a: FloatArray, voltage_v: FloatArray, peak_a: float) ->
     if len(current_a) < 2:
         return np.zeros(0)
     sign = np.sign(current_a) * (np.abs(current_a) > 0.02 * peak_a)
-    starts = np.flatnonzero(np.diff(sign, prepend=np.nan))
+    # Stretches are cut into pieces, in case an unsigned current turns round within one.
+    piece = np.arange(len(sign)) // max(len(sign) // 10, 20)
+    starts = np.flatnonzero(np.diff(sign + 3 * piece, prepend=np.nan))
     ends = np.append(starts[1:], len(sign)) - 1
     drift_v = voltage_v[ends] - voltage_v[starts]
-    return np.asarray(-sign[starts] * drift_v * (np.abs(drift_v) > _noise_v(voltage_v)))
+    steady = np.abs(current_a[ends] - current_a[starts]) < 0.05 * peak_a
+    clear = steady & (np.abs(drift_v) > _noise_v(voltage_v))
+    return np.asarray(-sign[starts] * drift_v * clear)
+
+
+def _ripple_votes(current_a: FloatArray, voltage_v: FloatArray) -> FloatArray:
+    """Second differences drop the slow drift. Each has one vote, so that noise cancels."""
+    votes = -np.sign(np.diff(current_a, 2) * np.diff(voltage_v, 2))
+    return np.asarray(votes if np.count_nonzero(votes) > 100 else votes[:0])

@@ -9,7 +9,13 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from storage_sim.errors import InputError
-from storage_sim.readers.layout import MAX_PREAMBLE_LINES, Layout, find_layout, split_line
+from storage_sim.readers.layout import (
+    MAX_PREAMBLE_LINES,
+    Layout,
+    NoRowsError,
+    find_layout,
+    split_line,
+)
 from storage_sim.readers.table import Table
 
 MAX_ROWS = 50_000_000
@@ -20,7 +26,7 @@ _MAX_UNEVEN_ROWS = 2_000_000
 
 def parse_text(text: str, source: str) -> Table:
     if not text or text.isspace():
-        raise InputError(f"{source} is empty. Check that it was saved or copied in full.")
+        raise NoRowsError(f"{source} is empty. Check that it was saved or copied in full.")
     if text[:100].lstrip().startswith(("{", "[{", "<?xml", "<!", "<html")):
         raise InputError(f"{source} is JSON, XML or HTML, not a table. Export it as CSV.")
     lines = _first_lines(text, source)
@@ -36,6 +42,9 @@ def parse_text(text: str, source: str) -> Table:
     body = _without_cut_line(body, layout, notes)
     if layout.separator == " ":
         body = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]{2,}|\t", " ", body))
+    elif layout.indent:  # Neware nests the samples under a row for each cycle and step.
+        nested = re.escape(layout.separator) * layout.indent
+        body = re.sub(rf"(?m)^(?!{nested}).+$", "", body)
     try:
         columns = _split(body, layout, source)
     except (pa.ArrowException, UnicodeError) as error:
@@ -108,7 +117,7 @@ def _with_uneven_rows(
     rows = []
     for index, line in uneven.items():
         cells = split_line(line, layout.separator)
-        if "\n" in line:
+        if re.search(r"\n.*\d", line):
             raise _open_quote(f"{source}, line {layout.first_row + index + 1}")
         if (
             any(cells[width:])

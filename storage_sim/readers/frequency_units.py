@@ -96,9 +96,10 @@ def _deviation_unit(values: FloatArray, subject: str) -> str:
     size = float(np.quantile(np.abs(values), 0.9))
     if size == 0 or 0.004 < size < 0.8:
         return "Hz"
-    if size > 4:
+    could_be_hertz = 40 < values.min() <= values.max() < 70
+    if size > 4 and abs(np.median(values)) < 300 and not could_be_hertz:
         return "mHz"
     raise InputError(
-        f"{subject} holds deviations of about {size:.2g}, whose unit cannot be told from their "
-        "size. Set grid.frequency_unit to Hz, mHz or pu."
+        f"{subject} holds values of about {size:.3g}, whose unit cannot be told from their size. "
+        "Check that it is a frequency, and set grid.frequency_unit to Hz, mHz or pu."
     )

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from storage_sim.errors import InputError
 
@@ -59,6 +60,7 @@ class Header:
     remark: str  # what stood in a unit's place but is not a known one
 
 
+@lru_cache(maxsize=4096)
 def parse_header(name: str) -> Header:
     """Understands `Current(mA)`, `I/mA`, `Current#mA`, `current_ma` and `Current in mA`."""
     name = _plain(name)

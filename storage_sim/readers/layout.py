@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
@@ -34,6 +35,10 @@ _STAMP = re.compile(
 )
 
 
+class NoRowsError(InputError):
+    """A file holds no samples, as a recorder leaves for a day on which it was off."""
+
+
 class Kind(Enum):
     EMPTY = 0
     NUMBER = 1
@@ -47,6 +52,7 @@ class Layout:
     names: list[str]  # one for each column; "" where it has none
     first_row: int  # the index of the first line below the header
     width: int  # cells in a usual row, with any empty ones at its end
+    indent: int = 0  # empty cells before those of each sample, where summary rows have none
 
 
 @lru_cache(maxsize=4096)
@@ -55,6 +61,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.EMPTY
     if len(cell) > 64:
         return Kind.TEXT
+    cell = unicodedata.normalize("NFKC", cell).replace("μ", "µ")
     if (number := _NUMBER.fullmatch(cell)) and (not number["unit"] or is_unit(number["unit"])):
         return Kind.NUMBER
     return Kind.STAMP if _STAMP.fullmatch(cell) else Kind.TEXT
@@ -74,37 +81,52 @@ def find_layout(lines: list[str], source: str) -> Layout:
     """`lines` are the first of the file; the last of them are taken as typical rows."""
     typical = [line for line in lines if re.search(r"\d", line)][-60:]
     separator = max(_SEPARATORS, key=lambda mark: _digits_read(typical, mark))
-    samples = [split_line(line, separator) for line in typical]
-    samples = [row for row in samples if _count_values(row) >= 2]
-    if not samples:
-        raise InputError(
-            f"{source} holds no table of times and values in its first {MAX_PREAMBLE_LINES:,} "
-            "lines. It needs a time column and a value column, separated by commas, semicolons, "
-            "tabs or spaces."
-        )
-    width = Counter(map(len, samples)).most_common(1)[0][0]
-    if width > MAX_COLUMNS:
-        raise InputError(
-            f"{source} has more than {MAX_COLUMNS:,} columns. Delete those not needed."
-        )
-    kinds = _usual_kinds([row for row in samples if len(row) == width])
+    samples = _usual_rows(typical, separator, source)
+    width, kinds = len(samples[0]), _usual_kinds(samples)
     above, body = _split_at_body(lines, separator, kinds)
+    if sum(len(row) == width and _count_values(row) == len(kinds) for row in above) > 20:
+        raise InputError(
+            f"{source}, line {body + 1} starts rows with other columns than those above. "
+            "Save each table as its own file."
+        )
     header = _find_header(above, kinds)
     if header is None:
+        while body and _compare(above[body - 1], kinds)[0]:  # The first rows may be damaged.
+            body -= 1
         return Layout(separator, [""] * width, body, width)
     names, first_row = above[header], header + 1
     if separator == " ":
-        names = _spaced_names(lines[header], kinds)
-    if separator == "," and len(names) < max(kinds) + 1 and "." not in "".join(typical[-5:]):
-        _refuse_split_numbers(names, samples, source, body)
+        names = _spaced_names(lines[header], kinds, width)
     if len(names) == width - 1 and _has_row_names(names, samples):
         names = ["", *names]
-    names = names + [""] * (width - len(names))
+    elif separator == "," and len(names) <= max(kinds) and "." not in "".join(typical[-5:]):
+        raise InputError(
+            f"{source}, line {body + 1}: the rows have more cells than the header has names. If "
+            "commas are both the separator and the decimal mark, save it with semicolons."
+        )
+    names = (names + [""] * (width - len(names)))[:MAX_COLUMNS]
     if first_row < len(above) and _is_unit_row(above[first_row]):
         for index, unit in enumerate(above[first_row][: len(names)]):
             names[index] += f" [{unit.strip('[]()')}]" if unit.strip("[]()-") else ""
         first_row += 1
-    return Layout(separator, names[:MAX_COLUMNS], first_row, width)
+    indent = next(i for i in range(width) if names[i] or i in kinds or samples[-1][i])
+    return Layout(separator, names, first_row, width, indent)
+
+
+def _usual_rows(lines: list[str], separator: str, source: str) -> list[list[str]]:
+    """The rows of values that have the commonest number of cells."""
+    rows = [split_line(line, separator) for line in lines]
+    rows = [row for row in rows if _count_values(row) >= 2]
+    if not rows:
+        raise NoRowsError(
+            f"{source} has no rows with both a time and a value in its first "
+            f"{MAX_PREAMBLE_LINES:,} lines. It needs a column of each, separated by commas, "
+            "semicolons, tabs or spaces."
+        )
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    if width > MAX_COLUMNS:
+        raise InputError(f"{source} has over {MAX_COLUMNS:,} columns. Delete those not needed.")
+    return [row for row in rows if len(row) == width]
 
 
 def _count_values(row: list[str]) -> int:
@@ -168,7 +190,9 @@ def _find_header(rows: list[list[str]], kinds: dict[int, Kind]) -> int | None:
         usual, other = _compare(row, kinds)
         if best == index - 1 and _is_unit_row(row):
             continue
-        is_data = min(kinds) in usual
+        is_data = min(kinds) in usual or (
+            len(usual) >= len(other) > 0 and not re.fullmatch(r"(?!inf)[^#\d]+", row[other[0]])
+        )
         is_title = len(other) < 2 and max(kinds) not in usual + other
         is_comment = best is not None and row[:1] != [] and row[0].startswith("#")
         if not is_data and not is_title and len(other) >= max(best_score + is_comment, 1):
@@ -192,19 +216,11 @@ def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
     )
 
 
-def _spaced_names(line: str, kinds: dict[int, Kind]) -> list[str]:
+def _spaced_names(line: str, kinds: dict[int, Kind], width: int) -> list[str]:
     """Blanks also stand before a unit, and between the date and the time under one name."""
     line = re.sub(r"\s+(?=[(\[])", "", line.lstrip("#%; "))
     names = split_line(line, " ")
     pairs = [i for i in kinds if kinds[i] == kinds.get(i + 1) == Kind.STAMP]
-    if pairs and len(names) == max(kinds):
+    if pairs and len(names) == width - 1:
         names.insert(pairs[0], "date")
     return names
-
-
-def _refuse_split_numbers(names: list[str], rows: list[list[str]], source: str, body: int) -> None:
-    if len(names) != len(rows[0]) - 1 or not _has_row_names(names, rows):
-        raise InputError(
-            f"{source}, line {body + 1}: the rows have more cells than the header has names. If "
-            "commas are both the separator and the decimal mark, save it with semicolons."
-        )

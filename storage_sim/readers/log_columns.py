@@ -60,11 +60,16 @@ def find_column(table: Table, quantity: Quantity, given: str | None) -> int:
     option = f"--{quantity.name}-column"
     if given is not None:
         return table.find(given, option)
-    found = candidates(table, quantity)
+    found = _candidates(table, quantity)
     if not found:
         raise InputError(
             f"{table.source} has no column of numbers that is named as a {quantity.name}. "
             f"Give {option} as one of: {table.listing()}."
+        )
+    if len(found) > 1 and quantity is CURRENT and _is_split_by_direction(table, found):
+        raise InputError(
+            f"{table.source} has charge and discharge current apart, in {table.listing(found)}. "
+            "Add a column named 'current' that holds their difference."
         )
     if len(found) > 1:
         raise InputError(
@@ -74,7 +79,11 @@ def find_column(table: Table, quantity: Quantity, given: str | None) -> int:
     return found[0]
 
 
-def candidates(table: Table, quantity: Quantity) -> list[int]:
+def _is_split_by_direction(table: Table, indices: list[int]) -> bool:
+    return len(indices) == 2 and all(re.search("charg|chg", table.header(i).words) for i in indices)
+
+
+def _candidates(table: Table, quantity: Quantity) -> list[int]:
     headers = {
         index: header
         for index, header in table.headers(Kind.NUMBER).items()
@@ -141,7 +150,7 @@ def read_temperature(
     found = [
         index
         for index, header in table.headers(Kind.NUMBER).items()
-        if index not in taken and _is_temperature(header)
+        if index not in taken and (_is_temperature(header) or table.names[index] == "T")
     ]
     for index in sorted(found, key=lambda i: bool(_AMBIENT.search(table.header(i).words))):
         values = table.numbers(index)

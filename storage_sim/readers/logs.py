@@ -86,7 +86,7 @@ def read_log(path: Path, options: LogOptions = _INFER_ALL) -> BatteryLog:
 
 def _choose_tables(path: Path, options: LogOptions, notes: list[str]) -> list[Table]:
     """The longest table with a current and a voltage, and those that have the same columns."""
-    tables = read_tables(path, encoding=options.encoding, sheet=options.sheet)
+    tables = read_tables(path, notes, encoding=options.encoding, sheet=options.sheet)
     failures = []
     for table in sorted(tables, key=len, reverse=True):
         try:
@@ -138,14 +138,15 @@ def _read_part(
         reference = table.measurements(table.find(options.reference_column, "--reference-column"))
     steps = best_matches(table.headers(Kind.NUMBER), _STEP_NAMES)
     steps = [index for index in steps if not table.header(index).unit]
+    counts_ah = charge.read_counter(table, counter) if counter else []
     columns = [
         current_a,
         voltage_v,
         absent if temperature_c is None else temperature_c,
         reference,
-        read_directions(table),
+        read_directions(table, counts_ah),
         table.numbers(steps[0], if_in_doubt=".") if steps else absent,
-        *(charge.read_counter(table, counter) if counter else []),
+        *counts_ah,
     ]
     return Part(table, times, np.column_stack(columns))
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from storage_sim.arrays import FloatArray
 
@@ -13,6 +14,7 @@ _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _SUFFIX = re.compile(r"[-+−]?[\d.,]*\d ?(°?[A-Za-zµ%]{1,3})")
 # Instruments write 9.9e37 and the like for "out of range".
 _OVERFLOW = 1e30
+_NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -49,6 +51,14 @@ def parse_numbers(cells: pa.Array, decimal: str, suffix: str = "") -> FloatArray
     return values
 
 
+def error_codes(values: FloatArray) -> NDArray[np.bool_]:
+    """Where a logger wrote a code such as -9999, far beyond all its readings, for "no reading"."""
+    size = np.abs(values)
+    coded = np.isin(size, _NO_READING)
+    largest = np.nanmax(size[~coded], initial=0)
+    return np.asarray(coded & (size > 3 * largest) & (largest > 0))
+
+
 def _cast(cells: pa.Array) -> FloatArray:
     return np.array(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False))
 
@@ -58,7 +68,7 @@ def _only_plain(cells: pa.Array) -> pa.Array:
 
 
 def _tidy(cells: pa.Array, decimal: str, group: str) -> pa.Array:
-    cells = pc.replace_substring_regex(cells, r"""^['="]+|"$""", "")
+    cells = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), r"""^['="]+|"$""", "")
     cells = pc.replace_substring_regex(cells, r"^[−–-] ?", "-")
     cells = pc.replace_substring_regex(cells, r"^\((.*)\)$|^(.*\d)-$", r"-\1\2")
     marks = f"[{group} '’\xa0\u202f]"

@@ -1,5 +1,6 @@
 """Regulation signals, wind and load: one quantity over time, in the file's own unit."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +11,13 @@ from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
 from storage_sim.readers import channel
 from storage_sim.readers.clock import unwrap, usual_step_s
+from storage_sim.readers.dates import DATE_ORDERS, day_number
 from storage_sim.readers.layout import Kind, kind_of
 from storage_sim.readers.stamps import DAY_S
 from storage_sim.readers.table import Table
-from storage_sim.readers.time_column import Times, find_times
+from storage_sim.readers.time_column import find_times
 from storage_sim.readers.timeline import Part, build_timeline
+from storage_sim.readers.times import Times
 
 # By default a gap may be this many usual steps long, or five minutes if that is more.
 _GAP_STEPS = 4
@@ -74,7 +77,15 @@ def _find_columns(table: Table, times: Times, column: str | None, column_key: st
             f"{table.source} has several columns of values. "
             f"Set {column_key} to one of: {table.listing(found)}."
         )
-    return found
+    return _in_date_order(table, found)
+
+
+def _in_date_order(table: Table, indices: list[int]) -> list[int]:
+    """By the reading of the dates that spans the least time; as they stand if there is none."""
+    dates = [re.sub(r"[ T]0?0:00.*", "", table.names[index]) for index in indices]
+    readings = [[day_number(date, order) for date in dates] for order in DATE_ORDERS]
+    valid = [np.array(days) for days in readings if None not in days]
+    return [indices[i] for i in np.argsort(min(valid, key=np.ptp))] if valid else indices
 
 
 def _describe_days(table: Table, times: Times, indices: list[int]) -> str:

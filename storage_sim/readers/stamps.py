@@ -157,7 +157,7 @@ def _add_dates(
     notes = []
     if len(set(spans.values())) > 1:
         days = np.unique(readings[best][~np.isnan(readings[best])])
-        if np.diff(days).min(initial=1) > 1:
+        if len(days) > 1 and np.diff(days).min() > 1:
             raise InputError(
                 f"{table.source}: dates such as {table.samples[index][0]!r} may have the day or "
                 "the month first. Write them as year-month-day (for a battery log, or give "

@@ -13,7 +13,7 @@ from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
 from storage_sim.readers.headers import Header, is_unit, parse_header, unit_key
 from storage_sim.readers.layout import MISSING, Kind, kind_of
-from storage_sim.readers.numbers import decimal_marks, parse_numbers, unit_suffixes
+from storage_sim.readers.numbers import decimal_marks, error_codes, parse_numbers, unit_suffixes
 
 _SAMPLE_ROWS = 200
 
@@ -111,13 +111,16 @@ class Table:
         return parse_numbers(self.text(index), decimal, *suffixes)
 
     def measurements(self, index: int, *, if_in_doubt: str | None = None) -> FloatArray:
-        """As `numbers`, for a column that must hold some."""
+        """As `numbers`, for a column that must hold some, and less any error codes."""
         values = self.numbers(index, if_in_doubt=if_in_doubt)
         if np.isnan(values).all():
             raise InputError(
                 f"{self.source}: column {self.names[index]!r} holds no numbers. "
                 "Choose another column, or export the file again."
             )
+        if (coded := error_codes(values)).any():
+            self.notes.append(f"Took {values[coded][0]:g} in {self.names[index]!r} as no reading.")
+            values[coded] = np.nan
         return values
 
     @cached_property

@@ -1,6 +1,7 @@
 """Text files as editors, spreadsheets and instruments save them. Imports nothing heavy."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _TELLING_WORDS = {
     "cp1251": ("ремя", "апряжение", "астота"),
 }
 _SAMPLE_BYTES = 65_536
+_CONTROL = re.compile("\0+|[\x01-\x08\x0e-\x1f]")
 
 
 def read_text(path: Path | str) -> str:
@@ -66,8 +68,10 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         raise InputError(f"{source} cannot be decoded ({error}). Save it as UTF-8.") from None
     # Loggers that lose power pad with NUL, and DOS tools end with Ctrl-Z.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text[:_SAMPLE_BYTES]:
+    sample = text[:_SAMPLE_BYTES]
+    if len(_CONTROL.findall(sample)) > len(sample) / 50:
         raise InputError(f"{source} is a binary file, not text. Export or save it as text.")
+    text = text.replace("\0", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text

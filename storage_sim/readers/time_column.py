@@ -1,40 +1,30 @@
 """Finding a table's time, in one column or in a date and a time column."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
-from storage_sim.readers.headers import TIME_UNITS, best_matches, unit_scale
+from storage_sim.readers.headers import TIME_UNITS, best_matches
 from storage_sim.readers.layout import Kind
 from storage_sim.readers.stamps import DAY_S, parse_stamps
 from storage_sim.readers.table import Table
+from storage_sim.readers.times import Times, from_calendar_columns, from_numbers
 
 _TIME = r"(time|zeit|temps|tiempo|tempo|tid|aika|время|时间|時間)"
 _ELAPSED_NAMES = (
     rf"(test|total|cumulative|run|elapsed|prog|program) ?({_TIME}|duration)|test|elapsed"
     r"|总时间|测试时间|laufzeit",
-    rf"{_TIME}|t|sec|secs|seconds?|s|minutes?|hours?|millis|ms|uhrzeit|heure",
+    rf"{_TIME}|uhrzeit|heure",
+    r"t|sec|secs|seconds?|s|minutes?|hours?|millis|ms",
 )
 _OTHER_NAMES = (
     r"(?!.*\b(step|end|zone|delta|error)\b).*"
     rf"({_TIME}|stamp|epoch|unix|date|datum|\butc\b|\bts\b|\bdtm\b).*",
 )
 _STEP_NAMES = (r"(step|relative|state) ?(time|duration)?",)
-_EXCEL_EPOCH_DAYS = 25_569
-
-
-@dataclass(frozen=True)
-class Times:
-    seconds: FloatArray  # NaN on rows without a time
-    columns: tuple[int, ...]
-    dated: bool = False
-    local: bool = False  # wall-clock time, which daylight saving shifts
-    period_s: float | None = None  # after which the clock starts again
-    unit_assumed: bool = False
-    notes: list[str] = field(default_factory=list)
 
 
 def find_times(
@@ -48,6 +38,8 @@ def find_times(
     """Prefers the time since the start, which no change of the clock disturbs, to dates."""
     if column is not None:
         return _checked(table, _read(table, column, unit, date_order))
+    if composed := from_calendar_columns(table):
+        return _checked(table, _with_partner(table, composed, date_order))
     headers = table.headers(Kind.NUMBER, Kind.STAMP)
     elapsed = best_matches(headers, _ELAPSED_NAMES)
     elapsed = [i for i in elapsed if headers[i].unit in ("", *TIME_UNITS)]
@@ -63,8 +55,8 @@ def find_times(
         return _checked(table, times)
     for other in candidates[1:4]:
         wall = _read(table, other, None, date_order)
-        if wall.dated and _share_of_steps(wall) > 0:
-            use_wall = _runs_backwards(times) or (_share_of_steps(times) == 0)
+        if wall.dated and _steps(wall).any() and (wall.seconds % DAY_S > 0).any():
+            use_wall = _runs_backwards(times) or not _steps(times).any()
             return _checked(table, wall if use_wall else _scaled_to(times, wall, table))
     return _checked(table, times)
 
@@ -97,12 +89,13 @@ def _is_compact(table: Table, index: int) -> bool:
 
 def _read(table: Table, index: int, unit: str | None, date_order: str | None) -> Times:
     if table.kinds[index] != Kind.STAMP and (unit or not _is_compact(table, index)):
-        return _read_numbers(table, index, unit)
+        times = from_numbers(table, index, unit)
+        return _with_partner(table, times, date_order) if times.period_s else times
     stamps = parse_stamps(table, index, date_order)
     period_s = None if stamps.dated else stamps.period_s
     local = not stamps.zoned and not re.search("utc|gmt", table.names[index].lower())
     times = Times(stamps.seconds, (index,), stamps.dated, local, period_s, notes=stamps.notes)
-    return _with_partner(table, times, date_order)
+    return replace(_with_partner(table, times, date_order), order_given=date_order is not None)
 
 
 def _with_partner(table: Table, times: Times, date_order: str | None) -> Times:
@@ -121,7 +114,7 @@ def _with_partner(table: Table, times: Times, date_order: str | None) -> Times:
             rows = np.arange(len(table))
             filled = np.maximum.accumulate(np.where(np.isnan(dates.seconds), 0, rows))
             seconds = dates.seconds[filled] + times.seconds
-            return Times(seconds, (other, index), True, times.local, notes=dates.notes)
+            return Times(seconds, (other, *times.columns), True, times.local, notes=dates.notes)
     return times
 
 
@@ -154,36 +147,8 @@ def _hour_column(table: Table, index: int) -> FloatArray | None:
     return None
 
 
-def _read_numbers(table: Table, index: int, unit: str | None) -> Times:
-    values, header, name = table.numbers(index), table.header(index), table.names[index]
-    finite = values[~np.isnan(values)]
-    middle = float(np.median(finite)) if len(finite) else 0.0
-    scale = unit_scale(unit, TIME_UNITS, "--time-unit") if unit else TIME_UNITS.get(header.unit)
-    if scale is None and header.words != "d":
-        scale = TIME_UNITS.get(header.words)
-    for size in [scale] if scale else (1.0, 1e-3, 1e-6, 1e-9):
-        if 6e8 < middle * size < 4.2e9:
-            return Times(values * size, (index,), True, notes=[f"Read {name!r} as Unix time."])
-    if scale:
-        return Times(values * scale, (index,))
-    step = float(np.median(np.abs(np.diff(finite)))) if len(finite) > 1 else 0.0
-    # Seconds since midnight can be as large as Excel's day numbers, but step much faster.
-    if 30_000 < finite.min(initial=np.inf) <= middle < 60_000 and (
-        step < 0.009 or (step < 0.05 and round(step, 3) != round(step, 6))
-    ):
-        seconds = np.round((values - _EXCEL_EPOCH_DAYS) * DAY_S, 3)
-        return Times(seconds, (index,), True, True, notes=[f"Read {name!r} as Excel dates."])
-    notes = [f"{name!r} gives no unit: took it as seconds."]
-    return Times(values, (index,), unit_assumed=True, notes=notes)
-
-
 def _steps(times: Times) -> FloatArray:
     return np.diff(times.seconds[~np.isnan(times.seconds)])
-
-
-def _share_of_steps(times: Times) -> float:
-    steps = _steps(times)
-    return np.count_nonzero(steps) / max(len(steps), 1)
 
 
 def _runs_backwards(times: Times) -> bool:

@@ -13,7 +13,7 @@ from storage_sim.errors import InputError
 from storage_sim.readers import clock
 from storage_sim.readers.stamps import DAY_S
 from storage_sim.readers.table import Table
-from storage_sim.readers.time_column import Times
+from storage_sim.readers.times import Times
 
 # Stamps from two sources in one logger disagree by up to this much.
 _JITTER_S = 2.0
@@ -64,7 +64,7 @@ def build_timeline(parts: Sequence[Part], notes: list[str], *, restarts: bool = 
         for part, offset in zip(parts, offsets, strict=False)
     ]
     if parts[0].times.dated:
-        line = _join_dated(pieces, all(part.times.local for part in parts), notes)
+        line = _join_dated(pieces, [part.times for part in parts], notes)
     else:
         line = _join_undated(pieces, notes)
         line = _chain_restarts(line, notes) if restarts else line
@@ -109,16 +109,22 @@ def _concatenate(pieces: Sequence[Timeline]) -> Timeline:
     )
 
 
-def _join_dated(pieces: list[Timeline], local: bool, notes: list[str]) -> Timeline:
-    line = _concatenate(pieces)
-    seconds = clock.unswap_dates(line.seconds, notes)
+def _join_dated(pieces: list[Timeline], times: list[Times], notes: list[str]) -> Timeline:
+    def unswapped(line: Timeline) -> FloatArray:
+        return line.seconds if times[0].order_given else clock.unswap_dates(line.seconds, notes)
+
     bounds = np.cumsum([len(piece.seconds) for piece in pieces])[:-1]
-    pieces = [replace(p, seconds=s) for p, s in zip(pieces, np.split(seconds, bounds), strict=True)]
+    stretches = np.split(unswapped(_concatenate(pieces)), bounds)
+    pieces = [replace(p, seconds=s) for p, s in zip(pieces, stretches, strict=True)]
     ordered = sorted(pieces, key=lambda piece: piece.seconds[0])
+    line = _concatenate(ordered)
     if any(a is not b for a, b in zip(ordered, pieces, strict=True)):
         notes.append("Put the files in the order of their dates.")
-    line = _concatenate(ordered)
-    return replace(line, seconds=clock.undo_daylight_saving(line.seconds, notes)) if local else line
+        # A file of one day cannot tell on its own which number is the month.
+        line = replace(line, seconds=unswapped(line))
+    if all(each.local for each in times):
+        line = replace(line, seconds=clock.undo_daylight_saving(line.seconds, notes))
+    return line
 
 
 def _join_undated(pieces: list[Timeline], notes: list[str]) -> Timeline:
