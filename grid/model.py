@@ -93,7 +93,7 @@ class NetworkModel:
         loads = zip(self.loads.index, self.loads.p_mw, self.loads.q_mvar, strict=True)
         return [
             [(Element("load", row), complex(p, q) / self.load_mw) for row, p, q in loads]
-            if self.load_mw > 0
+            if self.load_mw
             else [],
             [(element, rating_mw / self.wind_mw) for element, rating_mw in self.wind.items()],
             *([(Element("gen", row), 1 + 0j)] for row in self.machine_rows),
@@ -145,7 +145,7 @@ def _solve_as_given(net: Any, notes: Notes) -> None:
     if not converged:
         raise InputError(
             "grid.network: the power flow does not converge, even before storage is added. "
-            "Lower the load, or look for the fault with pandapower.diagnostic."
+            "Look for empty values or too much load; pandapower.diagnostic may find the fault."
         )
     if len(net.controller):
         notes.add("The network's controllers are not run: taps and set-points stay as they are.")

@@ -220,8 +220,8 @@ class GridSettings(Settings):
 
     def least_inertia_mw_s_per_hz(self) -> float | None:
         """2·H·S/f0 after every trip; None in replay, or if it takes the loaded network to tell."""
-        chosen = self.hydro.generators is not None or self.steam.generators or self.wind.generators
-        if not self.closed_loop or self.network not in (None, NINE_BUS) or chosen:
+        named = (self.hydro.generators, self.steam.generators or None, self.wind.generators)
+        if not self.closed_loop or self.network not in (None, NINE_BUS) or named != (None,) * 3:
             return None
         trips = sum(event.kind == "generator-trip" for event in self.events)
         running_mw = self.nine_bus.hydro_mw * (1 - trips / self.nine_bus.hydro_units)

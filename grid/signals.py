@@ -76,6 +76,7 @@ class Noise:
         a, b = (math.exp(-1 / lag_s) if lag_s else 0.0 for lag_s in lags_s)
         self._poles = [1.0, -(a + b), a * b]
         self._gain = math.sqrt((1 - a * a) * (1 - b * b) * (1 - a * b) / (1 + a * b))
+        # The last two samples of each channel.
         self.memory = np.zeros((channels, 2))
         self.first = np.zeros((channels, 1))
         if settled:
@@ -86,12 +87,17 @@ class Noise:
         return self._filter(self._name, chunk, CHUNK_S)
 
     def _filter(self, name: str, chunk: int, seconds: int) -> FloatArray:
-        # Slow to import, and a replayed file does without it.
-        from scipy.signal import lfilter
+        # The recursion is a banded triangular system. scipy.signal.lfilter would do as well, but
+        # takes over a second to import.
+        from scipy.linalg.lapack import dtbtrs
 
         white = random_stream(self._seed, name, chunk).standard_normal((len(self.memory), seconds))
-        coloured, self.memory = lfilter([self._gain], self._poles, white, zi=self.memory)
-        return np.asarray(coloured)
+        bands = np.repeat(np.array(self._poles)[:, None], seconds + 2, axis=1)
+        bands[1, 0] = 0.0  # The two remembered samples are given, not solved for.
+        given = np.hstack([self.memory, self._gain * white])
+        coloured = dtbtrs(bands, given.T, uplo="L", diag="U")[0].T
+        self.memory = coloured[:, -2:].copy()
+        return np.asarray(coloured[:, 2:])
 
 
 class Generated:

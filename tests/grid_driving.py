@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import warnings
 
 import numpy as np
 import pandapower as pp
@@ -46,5 +47,8 @@ def library(name):
 
 
 def runpp(net):
-    pp.runpp(net, numba=False, lightsim2grid=False)
+    with warnings.catch_warnings():
+        # pandapower's own cases lack a column that it has begun to ask for.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        pp.runpp(net, numba=False, lightsim2grid=False)
     return net

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from storage_sim.arrays import random_stream
 from storage_sim.errors import InputError
 from storage_sim.grid.disturbances import Disturbances
 from storage_sim.grid.notes import MOST_NOTES, Notes
 from storage_sim.grid.settings import GridSettings, WindSettings
+from storage_sim.grid.signals import CHUNK_S, Noise
 from storage_sim.grid.wind import farm_power_mw, power_curve
 
 
@@ -29,6 +31,16 @@ def test_a_seed_gives_one_history_however_it_is_sampled():
     assert not np.any(sample([1999], seed=1)[:, 0] == dense[:, 3998])
     # No seam where one chunk of noise meets the next.
     assert np.abs(np.diff(dense)).max() < 2.5
+
+
+def test_noise_is_white_noise_through_two_lags_across_chunks():
+    noise = Noise(7, "n", (20.0, 3.0), channels=2)
+    drawn = np.hstack([noise.draw(chunk) for chunk in range(2)])
+    white = np.hstack([random_stream(7, "n", c).standard_normal((2, CHUNK_S)) for c in range(2)])
+    seconds = np.arange(2 * CHUNK_S)
+    response = np.convolve(np.exp(-seconds / 20), np.exp(-seconds / 3))[: len(seconds)]
+    expected = np.convolve(white[1], response / np.linalg.norm(response))[: len(seconds)]
+    assert drawn[1] == pytest.approx(expected, abs=1e-10)
 
 
 def test_power_curve():

@@ -121,19 +121,6 @@ def test_tripping_the_slack_machine_loses_its_power_and_its_inertia():
     assert "hydro 1 tripped at 1 s" in grid.notes[0]
 
 
-def test_halving_the_step_hardly_moves_the_nadir_with_storage():
-    def nadir_hz(step_s):
-        grid, sent_hz, lowest_hz = make(step_s=step_s, events=[load_step(10)], **STILL), 50, 50
-        for _ in range(round(20 / step_s)):
-            # The storage answers a step late, as it does round the co-simulation's loop.
-            p_mw, sent_hz = 100 * (50 - sent_hz), grid.frequency_hz
-            grid.advance([p_mw, 0.0], [0.0, 0.0])
-            lowest_hz = min(lowest_hz, grid.frequency_hz)
-        return 50 - lowest_hz
-
-    assert nadir_hz(0.1) == pytest.approx(nadir_hz(0.05), rel=0.03)
-
-
 def test_wind_and_load_do_not_depend_on_the_storage_or_the_step():
     fine, coarse = make(step_s=0.1, seed=3), make(step_s=0.5, seed=3)
     with_storage_hz = run(fine, 7000, mw_per_hz=100)

@@ -161,7 +161,7 @@ def test_what_does_not_fit_the_network_is_refused(keys, message):
 
 
 def test_a_closed_loop_refuses_islands():
-    net = library("case9")
+    net = library("create_cigre_network_mv")
     pp.create_ext_grid(net, pp.create_bus(net, 20.0), max_p_mw=10.0)
     with pytest.raises(InputError, match="island"):
         make(net=net)
