@@ -90,6 +90,8 @@ def _parse(content: str | bytes, path: Path) -> Any:
 
 
 def _copy_settings(saved: dict[str, Any], net: Any) -> None:
+    if _plain(saved.get("f_hz")) is None:
+        raise ValueError("f_hz is missing, and the lines' charging depends on it")
     for name in SCALARS:
         value = _plain(saved.get(name))
         if value is not None:

@@ -60,6 +60,14 @@ def test_a_module_that_the_file_names_is_never_imported(text, tmp_path, monkeypa
     assert sys.modules.pop("named_in_network")
 
 
+def test_a_missing_frequency_is_not_guessed(text, tmp_path):
+    saved = json.loads(text)
+    saved["_object"]["f_hz"] = None
+    (tmp_path / "net.json").write_text(json.dumps(saved))
+    with pytest.raises(InputError, match="f_hz"):
+        read_network(tmp_path / "net.json", Notes())
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
