@@ -17,6 +17,7 @@ install_subdir(
   exclude_directories: ['grid'],
 )
 install_subdir('grid', install_dir: package_dir)
-install_subdir('scenarios', install_dir: package_dir)
+# Under its own name the folder would be importable, and hide the function storage_sim.scenarios.
+install_subdir('scenarios', install_dir: package_dir / 'built_in_scenarios', strip_directory: true)
 
 subdir('cext')

@@ -1,1 +1,43 @@
-"""Co-simulation of grid energy storage with a state estimator for every cell."""
+"""Co-simulation of grid energy storage with a state estimator for every cell.
+
+The names here, the command line, the scenario keys and the mosaik simulators are the public
+surface. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from storage_sim.errors import InputError as InputError
+    from storage_sim.errors import RunError as RunError
+    from storage_sim.errors import StorageSimError as StorageSimError
+    from storage_sim.io.results import Results as Results
+    from storage_sim.io.scenarios import init as init
+    from storage_sim.io.scenarios import scenarios as scenarios
+    from storage_sim.io.settings import Scenario as Scenario
+    from storage_sim.studies.check import check as check
+    from storage_sim.studies.run import run as run
+
+# Each name's module is imported when the name is first used, so that `--help` answers at once.
+_HOMES = {
+    "InputError": "errors",
+    "Results": "io.results",
+    "RunError": "errors",
+    "Scenario": "io.settings",
+    "StorageSimError": "errors",
+    "check": "studies.check",
+    "init": "io.scenarios",
+    "run": "studies.run",
+    "scenarios": "io.scenarios",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FloatArray = NDArray[np.float64]
+Columns = dict[str, FloatArray]
 
 # What `dump_state` returns and `load_state` takes: nested dicts of JSON values and NumPy arrays.
 State = dict[str, Any]

@@ -1,8 +1,8 @@
 """The base of every table in a scenario or cell file."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 Origin = Literal["published", "derived", "assumed"]
 
@@ -10,7 +10,23 @@ Origin = Literal["published", "derived", "assumed"]
 class Settings(BaseModel):
     """An immutable table that refuses unknown keys, NaN and infinity."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_values(cls, value: Any, info: ValidationInfo) -> Any:
+        """Pydantic would read true as 1."""
+        if isinstance(value, bool):
+            annotation = cls.model_fields[info.field_name or ""].annotation
+            if annotation is not bool and bool not in get_args(annotation):
+                raise ValueError(f"{str(value).lower()} is not a value for this key")
+        return value
 
 
 def key(default: Any, description: str, origin: Origin | None = None, **bounds: Any) -> Any:

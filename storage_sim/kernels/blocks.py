@@ -5,7 +5,7 @@ weight, so sums ignore them.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,10 +79,13 @@ class CellBlocks:
             rows = layout.rows(part)
             self.data[:, :, field.start + offset] = rows.reshape(layout.clusters, layout.blocks, -1)
 
-    def of_cell(self, name: str, cluster: int, cell: int) -> list[float]:
-        block, lane = divmod(cell, self.layout.variant.lanes)
-        values: list[float] = self.data[cluster, block, self._fields[name], lane].tolist()
-        return values
+    def flat_indices(
+        self, names: Iterable[str], clusters: NDArray[Any], cells: NDArray[Any]
+    ) -> NDArray[np.intp]:
+        """Where some cells' fields lie in the flattened data, as (value, cell)."""
+        fields = np.r_[tuple(self._fields[name] for name in names)][:, None]
+        block, lane = divmod(cells, self.layout.variant.lanes)
+        return np.asarray(np.ravel_multi_index((clusters, block, fields, lane), self.data.shape))
 
     def dump_state(self) -> State:
         """Free of the vector width, so that it loads on any processor."""

@@ -37,6 +37,7 @@ class Battery:
         current_a = self.sensors.current_a
         self._readings = Readings(step_s, current_a, current_a, layout.rows(), layout.rows())
         self._samples = 0
+        self._weights = layout.weights()
         self._tables = sample_tables(cell, layout.variant.dtype)
         model = cell.model_dump() | {
             "step_s": step_s,
@@ -47,7 +48,7 @@ class Battery:
             layout.variant,
             model,
             self._tables,
-            layout.weights(),
+            self._weights,
             self.cells.data,
             self.clusters,
             self._readings.voltage_v,
@@ -63,6 +64,10 @@ class Battery:
         self._samples += 1
         self._kernel.advance(power_w, self.sensors.kernel, self._samples)
         return self._readings
+
+    def string_sum(self, values: FloatArray) -> FloatArray:
+        """A value of each cell, summed along each cluster."""
+        return np.asarray(values @ self._weights[: self.cells.layout.cells])
 
     def soc(self) -> FloatArray:
         return self.cells["soc"] + self.cells["soc_remainder"]
@@ -88,7 +93,7 @@ class Battery:
         soc = self.soc()
         left = np.clip(np.searchsorted(SOC_POINTS, soc) - 1, 0, len(SOC_POINTS) - 2)
         last_v = (soc - SOC_POINTS[left]) * (ocv_v[left] + np.interp(soc, SOC_POINTS, ocv_v)) / 2
-        return float(np.sum(self.capacity_ah() * (areas_v[left] + last_v))) * 1e-6
+        return float(self.string_sum(self.capacity_ah() * (areas_v[left] + last_v)).sum()) * 1e-6
 
     def dump_state(self) -> State:
         clusters = dump_records(self.clusters)

@@ -27,17 +27,23 @@ class Converters:
         self._lagged_mw, bus_mw, most_mw, least_mw, self._battery_mw_sum = np.zeros(
             (5, settings.cluster_count)
         )
+        self._unit_start = np.cumsum([0, *settings.unit_sizes], dtype=np.intp)
+        self._pcs_rating_mw = converter.pcs_rating_mw
         self._kernel = ConverterKernel(
             _loss_curve(converter, "dcdc"),
             _loss_curve(converter, "pcs"),
             converter.dcdc_rating_mw,
             converter.pcs_rating_mw,
-            np.cumsum([0, *settings.unit_sizes], dtype=np.intp),
+            self._unit_start,
             self._lagged_mw,
             bus_mw,
             most_mw,
             least_mw,
             self._battery_mw_sum,
+        )
+        self._rated_w = 1e6 * converter.dcdc_rating_mw
+        self._rated_loss = (
+            converter.dcdc_idle_loss + converter.dcdc_linear_loss + converter.dcdc_quadratic_loss
         )
         spans = step_s / converter.response_time_s if converter.response_time_s else math.inf
         self._lag_end = -math.expm1(-spans)
@@ -66,6 +72,15 @@ class Converters:
         limit_mw = np.empty(len(battery_w))
         self._kernel.grid_limits(battery_w, 1.0 if discharge else -1.0, limit_mw)
         return limit_mw
+
+    def plant_limit_mw(self, cluster_limits_mw: FloatArray) -> FloatArray:
+        """The sum of the clusters' limits, on the last axis, within each PCS's rating."""
+        by_unit_mw = np.add.reduceat(cluster_limits_mw, self._unit_start[:-1], axis=-1)
+        return np.asarray(np.minimum(by_unit_mw, self._pcs_rating_mw).sum(axis=-1))
+
+    def rated_battery_w(self, *, discharge: bool) -> float:
+        """The DC power at which a DC/DC converter reaches its rating."""
+        return self._rated_w * (1 + (self._rated_loss if discharge else -self._rated_loss))
 
     def dump_state(self) -> State:
         return {"lagged_mw": self._lagged_mw.copy(), "battery_mw_sum": self._battery_mw_sum.copy()}

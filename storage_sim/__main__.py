@@ -1,0 +1,3 @@
+from storage_sim.cli.main import main
+
+main()

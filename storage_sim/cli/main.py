@@ -1,0 +1,54 @@
+"""The `storage-sim` command. Its subcommands import their work only when they are called."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from storage_sim.cli import run, scenarios
+from storage_sim.errors import InputError, StorageSimError
+
+app = typer.Typer(
+    help="Co-simulate grid energy storage, with a state estimator for every cell.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    scenarios.scenarios,
+    scenarios.init,
+    scenarios.check,
+    run.run,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("storage-sim", version("storage-sim"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal without UTF-8 must not turn a finished run into a traceback.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="storage-sim")
+    except StorageSimError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,43 @@
+"""The commands that list, copy and validate scenarios."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import storage_sim
+from storage_sim.cli.options import Assignments, ScenarioArgument
+from storage_sim.io.overrides import parse_assignments
+
+
+def scenarios() -> None:
+    """List the built-in scenarios."""
+    titles = storage_sim.scenarios()
+    width = max(map(len, titles))
+    for name, title in titles.items():
+        print(f"{name:{width}}  {title}")
+
+
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A built-in scenario.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="By default NAME.toml.")
+    ] = None,
+) -> None:
+    """Copy a built-in scenario, with its comments, for editing."""
+    print(f"Wrote {storage_sim.init(name, file)}")
+
+
+def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
+    """Validate a scenario without running it."""
+    from storage_sim.studies.check import check_with_notes
+
+    settings, notes = check_with_notes(scenario, parse_assignments(assignments or []))
+    plant = settings.plant
+    loop = "in closed loop" if settings.grid.closed_loop else "on replayed frequency"
+    print(
+        f"{scenario} is valid: {plant.cell_count:,} cells in {plant.cluster_count} clusters, "
+        f"{settings.service.name} {loop}."
+    )
+    for note in notes:
+        print(f"Note: {note}")

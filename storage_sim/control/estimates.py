@@ -1,0 +1,38 @@
+"""All that the controller knows of the clusters."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+
+# One unit's estimates as mosaik carries them: a list for each field, one value a cluster.
+UnitEstimates = Mapping[str, list[float]]
+
+
+class Estimates(NamedTuple):
+    """The BMS's output, one value a cluster. Limits are positive, and at the grid's side."""
+
+    soc: FloatArray
+    soc_std: FloatArray
+    soh: FloatArray
+    soh_std: FloatArray
+    energy_mwh: FloatArray  # from empty to full, at nominal voltage
+    discharge_limit_mw: FloatArray
+    charge_limit_mw: FloatArray
+    limit_std_mw: FloatArray
+
+    def by_unit(self, unit_slices: Sequence[slice]) -> list[UnitEstimates]:
+        table = np.array(self)
+        return [
+            dict(zip(self._fields, table[:, unit].tolist(), strict=True)) for unit in unit_slices
+        ]
+
+    @classmethod
+    def from_units(cls, units: Sequence[UnitEstimates]) -> Self:
+        values: list[float] = []
+        for name in cls._fields:
+            for unit in units:
+                values += unit[name]
+        return cls(*np.array(values, dtype=float).reshape(len(cls._fields), -1))

@@ -1,0 +1,100 @@
+"""Builds the plain objects behind the simulators, and checks what the schema alone cannot."""
+
+import math
+from typing import Any
+
+from storage_sim.cell.files import load_cell
+from storage_sim.cell.parameters import Cell
+from storage_sim.control.controller import Controller
+from storage_sim.control.dispatch import Dispatcher
+from storage_sim.control.services.service import Service
+from storage_sim.errors import InputError
+from storage_sim.grid.build import Grid, build_grid
+from storage_sim.io.settings import DEFAULT_DURATION_S, MAX_STEPS, Scenario
+from storage_sim.kernels.variant import Variant, default_threads
+
+# Storage gain × step / inertia: the share of a deviation that storage removes in one step. The
+# sampled loop rings above 1 and diverges above 2; at this limit the nadir is off by some percent.
+MOST_GAIN_PER_STEP = 0.5
+
+
+def cell_of(scenario: Scenario) -> Cell:
+    return load_cell(scenario.plant.cell, scenario.plant.cell_overrides)
+
+
+def variant_of(scenario: Scenario, threads: int | None) -> Variant:
+    threads = default_threads() if threads is None else threads
+    return Variant(single=scenario.precision == "single", threads=threads)
+
+
+def grid_of(scenario: Scenario, network: Any = None) -> Grid:
+    return build_grid(
+        scenario.grid,
+        seed=scenario.seed,
+        step_s=scenario.step_s,
+        unit_ratings_mw=scenario.plant.unit_ratings_mw,
+        network=network,
+    )
+
+
+def rated_energy_mwh(scenario: Scenario, cell: Cell) -> float:
+    return 1e-6 * scenario.plant.cell_count * cell.energy_wh
+
+
+def service_of(scenario: Scenario, cell: Cell, nominal_hz: float) -> Service:
+    return Service(
+        scenario.service,
+        nominal_hz=nominal_hz,
+        step_s=scenario.step_s,
+        rated_power_mw=sum(scenario.plant.unit_ratings_mw),
+        rated_energy_mwh=rated_energy_mwh(scenario, cell),
+    )
+
+
+def controller_of(scenario: Scenario, service: Service) -> Controller:
+    plant = scenario.plant
+    dispatcher = Dispatcher(
+        scenario.dispatch, plant.unit_sizes, plant.unit_ratings_mw, scenario.cell_step_s
+    )
+    return Controller(
+        service, dispatcher, step_s=scenario.step_s, steps_per_row=scenario.steps_per_row
+    )
+
+
+def check_coupling(step_s: float, service: Service, inertia_mw_s_per_hz: float | None) -> None:
+    if inertia_mw_s_per_hz is None:
+        return
+
+    def gain_per_step(step_s: float) -> float:
+        inertial_mw_per_hz = service.inertia_mw_s_per_hz / (service.inertia_filter_s + step_s)
+        return (service.gain_mw_per_hz + inertial_mw_per_hz) * step_s / inertia_mw_s_per_hz
+
+    if gain_per_step(step_s) <= MOST_GAIN_PER_STEP:
+        return
+    shorter = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
+    enough = next((s for s in shorter if gain_per_step(s) <= MOST_GAIN_PER_STEP), None)
+    raise InputError(
+        f"coupling_step_s = {step_s:g} is too long for this loop's gain. Storage answers with "
+        f"{service.gain_mw_per_hz:.0f} MW/Hz on an inertia of {inertia_mw_s_per_hz:.0f} MW·s/Hz, "
+        f"so one step corrects {gain_per_step(step_s):.2f} of a deviation. Above "
+        f"{MOST_GAIN_PER_STEP} the step's own delay distorts the nadir, and then makes the "
+        "frequency oscillate. "
+        + (f"Set coupling_step_s to {enough:g} or less." if enough else "Lower the service's gain.")
+    )
+
+
+def count_rows(scenario: Scenario, frequency_s: float | None, signal_s: float | None) -> int:
+    """The run's cell steps, given the lengths of its frequency and signal files."""
+    duration_s = scenario.duration_s or frequency_s or signal_s or DEFAULT_DURATION_S
+    rows = math.floor(duration_s / scenario.cell_step_s + 1e-6)
+    if frequency_s is not None and duration_s > frequency_s + scenario.cell_step_s:
+        raise InputError(
+            f"duration_s is {duration_s:g}, but grid.frequency_file lasts {frequency_s:g} s. "
+            "Shorten it, or remove it (--set duration_s=) to run the whole file."
+        )
+    if not 1 <= rows * scenario.steps_per_row <= MAX_STEPS:
+        raise InputError(
+            f"A run of {duration_s:g} s makes {rows * scenario.steps_per_row:,} steps; it needs "
+            f"from 1 to {MAX_STEPS:,}. Change duration_s or cell_step_s."
+        )
+    return rows

@@ -1,0 +1,110 @@
+"""Joins the simulators' rows into the time series, and keeps the totals for the summary."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from storage_sim.arrays import Columns, FloatArray, State
+from storage_sim.control.services.frequency_quality import FrequencyQuality
+from storage_sim.control.services.scoring import ServiceScorer
+from storage_sim.control.services.service import Service
+from storage_sim.cosim.grid_log import FINE_FREQUENCY, LoggedGrid
+from storage_sim.cosim.stopwatch import Stopwatch
+from storage_sim.grid.build import Grid
+from storage_sim.io.settings import Scenario
+
+_FIRST_COLUMNS = (
+    "time_s",
+    "frequency_hz",
+    "power_requested_mw",
+    "power_mw",
+    "shortfall_mw",
+    "soc_true",
+    "soc_estimated",
+)
+
+
+class Recorder:
+    """`baseline` is a copy of the grid that gets no storage power, stepped here alongside."""
+
+    def __init__(
+        self, scenario: Scenario, service: Service, nominal_hz: float, baseline: Grid | None
+    ) -> None:
+        self._scenario = scenario
+        self.rows = 0
+        self.listeners: list[Callable[[Columns], None]] = []
+        self.baseline_watch = Stopwatch()
+        self.baseline = baseline and LoggedGrid(baseline, scenario.steps_per_row)
+        event_s = min((event.time_s for event in scenario.grid.events), default=None)
+        names = ["frequency", "frequency_without_storage"] if baseline else ["frequency"]
+        self._qualities = {
+            name: FrequencyQuality(nominal_hz, scenario.step_s, event_time_s=event_s)
+            for name in names
+        }
+        self._scorer = ServiceScorer(service, step_s=scenario.cell_step_s)
+        self.energy_mwh: dict[str, float] = {}
+
+    def add(self, columns: Columns) -> None:
+        fine_hz = {"frequency": columns.pop(FINE_FREQUENCY)}
+        if self.baseline is not None:
+            with self.baseline_watch:
+                steps = len(fine_hz["frequency"])
+                fine_hz["frequency_without_storage"] = self._run_baseline(self.baseline, steps)
+        for name, frequency_hz in fine_hz.items():
+            self._qualities[name].add(frequency_hz)
+            columns[f"{name}_hz"] = frequency_hz[:: self._scenario.steps_per_row]
+
+        count = len(columns["power_mw"])
+        columns["time_s"] = ((self.rows + np.arange(count)) * self._scenario.cell_step_s).round(6)
+        columns["shortfall_mw"] = columns["power_requested_mw"] - columns["power_mw"]
+        self.rows += count
+        self._add_energy(columns)
+        self._scorer.add(columns)
+        ordered = {name: columns[name] for name in _FIRST_COLUMNS} | columns
+        for listener in self.listeners:
+            listener(ordered)
+
+    def _run_baseline(self, baseline: LoggedGrid, steps: int) -> FloatArray:
+        nothing = [0.0] * self._scenario.plant.units
+        baseline.recording = True
+        for _ in range(steps):
+            baseline.step(nothing, nothing)
+        return baseline.take_rows()[FINE_FREQUENCY]
+
+    def _add_energy(self, columns: Columns) -> None:
+        powers_mw = {
+            "discharged_mwh": np.maximum(columns["power_mw"], 0),
+            "charged_mwh": np.maximum(-columns["power_mw"], 0),
+            "loss_mwh": columns["cell_loss_mw"] + columns["converter_loss_mw"],
+            "cell_loss_mwh": columns["cell_loss_mw"],
+            "converter_loss_mwh": columns["converter_loss_mw"],
+            "shortfall_mwh": np.abs(columns["shortfall_mw"]),
+            "undispatched_mwh": np.abs(
+                columns["power_requested_mw"] - columns["power_dispatched_mw"]
+            ),
+        }
+        hours = self._scenario.cell_step_s / 3600
+        for name, power_mw in powers_mw.items():
+            self.energy_mwh[name] = self.energy_mwh.get(name, 0.0) + hours * float(power_mw.sum())
+
+    def summary(self) -> dict[str, Any]:
+        qualities = {name: quality.summary() for name, quality in self._qualities.items()}
+        return qualities | {"energy": dict(self.energy_mwh), "service": self._scorer.summary()}
+
+    def dump_state(self) -> State:
+        return {
+            "rows": self.rows,
+            "energy_mwh": dict(self.energy_mwh),
+            "qualities": {name: quality.dump_state() for name, quality in self._qualities.items()},
+            "scorer": self._scorer.dump_state(),
+            "baseline": self.baseline and self.baseline.grid.dump_state(),
+        }
+
+    def load_state(self, state: State) -> None:
+        self.rows, self.energy_mwh = state["rows"], dict(state["energy_mwh"])
+        for name, quality in self._qualities.items():
+            quality.load_state(state["qualities"][name])
+        self._scorer.load_state(state["scorer"])
+        if self.baseline is not None:
+            self.baseline.grid.load_state(state["baseline"])

@@ -1,0 +1,39 @@
+"""A hash of everything that a result depends on."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from storage_sim.errors import InputError
+from storage_sim.io.overrides import is_path
+from storage_sim.io.scenarios import as_document
+from storage_sim.io.settings import Scenario
+
+
+def input_files(value: Any, dotted: str = "") -> Iterator[tuple[str, Path]]:
+    """Each file that a scenario document names, with its key."""
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from input_files(item, f"{dotted}.{name}".lstrip("."))
+    elif isinstance(value, list):
+        for item in value:
+            yield from input_files(item, dotted)
+    elif isinstance(value, str) and is_path(dotted.rpartition(".")[2], value):
+        yield dotted, Path(value)
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Files count by their contents, so that a moved file is the same and an edited one is not."""
+    document = as_document(scenario)
+    del document["output"]["checkpoint_interval_s"]
+    text = json.dumps(document, sort_keys=True)
+    for dotted, path in input_files(document):
+        try:
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise InputError(f"{dotted}: cannot read {path}: {error.strerror}.") from None
+        text = text.replace(json.dumps(str(path)), digest)
+    return hashlib.sha256(text.encode()).hexdigest()

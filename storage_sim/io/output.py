@@ -1,0 +1,110 @@
+"""A result folder while it is being written.
+
+Everything goes to a subfolder first, and moves up when the work is complete, with summary.json
+last. So a folder with a summary is whole, and earlier results survive a run that fails.
+"""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from storage_sim.errors import InputError, RunError
+from storage_sim.io.atomic import write_text
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+_UNFINISHED = "unfinished"
+_LOCK = "lock"
+# What any command writes. Other files in the folder are the user's, and are never touched.
+RESULT_FILES = (
+    SUMMARY,
+    "report.html",
+    "scenario.toml",
+    "cell.toml",
+    "timeseries.csv",
+    "clusters.parquet",
+    "cells.parquet",
+    "cell_traces.parquet",
+)
+
+
+class OutputFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.work = path / _UNFINISHED
+        # Finished files wait here; the rest of `work` is the run's own bookkeeping.
+        self.staged = self.work / "results"
+
+    @property
+    def complete(self) -> bool:
+        return (self.path / SUMMARY).is_file() and not self.work.exists()
+
+    def publish(self, summary: dict[str, Any]) -> None:
+        """Move the staged files into place, replacing those of earlier results."""
+        for name in RESULT_FILES:
+            (self.path / name).unlink(missing_ok=True)
+        for path in self.staged.iterdir():
+            if path.name != SUMMARY:
+                path.replace(self.path / path.name)
+        write_text(self.path / SUMMARY, summary_text(summary))
+        shutil.rmtree(self.work)
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def refuse_to_replace(folder: OutputFolder, *, resume: bool, overwrite: bool) -> None:
+    path = folder.path
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file; --out takes a folder.")
+    if folder.work.exists():
+        if not (folder.work / _LOCK).exists() and any(folder.work.iterdir()):
+            raise InputError(
+                f"{folder.work} is not storage-sim's; move it, or choose another --out."
+            )
+        if not (resume or overwrite):
+            raise InputError(
+                f"{path} holds an unfinished run. Add --resume to go on with it, or --overwrite "
+                "to start again."
+            )
+        return
+    taken = [name for name in RESULT_FILES if (path / name).exists()]
+    if taken and not overwrite:
+        raise InputError(
+            f"{path} holds results already ({', '.join(taken[:3])}). Choose another --out, or add "
+            "--overwrite to replace them."
+        )
+
+
+@contextmanager
+def writing(folder: OutputFolder, *, resume: bool) -> Iterator[None]:
+    """Holds the folder against other runs, and turns a failing disk into a clear error."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder.work / _LOCK, blocking=False)
+    try:
+        folder.work.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {folder.path}; choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder.path}: {error.strerror}.") from None
+    try:
+        for path in folder.work.iterdir():
+            if path == folder.staged or not (resume or path.name == _LOCK):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        folder.staged.mkdir()
+        yield
+    except OSError as error:
+        raise RunError(
+            f"Cannot write to {folder.path}: {error.strerror or error}. Put that right, and run "
+            "the same command with --resume."
+        ) from error
+    finally:
+        lock.release()

@@ -1,0 +1,72 @@
+"""A finished run, read back from its folder."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from storage_sim.errors import InputError
+from storage_sim.io.output import FORMAT_VERSION, SUMMARY
+from storage_sim.io.settings import Scenario
+from storage_sim.readers.documents import read_toml, validate
+from storage_sim.readers.text import read_text
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no finished results: {SUMMARY} is missing. If a run was interrupted, "
+            "repeat its command with --resume."
+        )
+    try:
+        summary: dict[str, Any] = json.loads(read_text(path))
+        version = summary["format_version"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not a summary by storage-sim.") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format_version {version!r}, which needs a later storage-sim.")
+    return summary
+
+
+class Results:
+    """The tables are read when first used; docs/results.md lists their columns."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.summary = read_summary(self.folder)
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        path = self.folder / "scenario.toml"
+        return validate(Scenario, read_toml(path), str(path))
+
+    @cached_property
+    def timeseries(self) -> pd.DataFrame:
+        return self._table("timeseries.csv")
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        return self._table("clusters.parquet")
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return self._table("cells.parquet")
+
+    @cached_property
+    def cell_traces(self) -> pd.DataFrame:
+        return self._table("cell_traces.parquet")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        path = self.folder / name
+        try:
+            if path.suffix == ".csv":
+                return pd.read_csv(path, dtype=float, engine="pyarrow")
+            return pd.read_parquet(path)
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot read {path}: {error}") from None

@@ -1,0 +1,88 @@
+"""Finds, reads and writes scenario files."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from storage_sim.errors import InputError
+from storage_sim.io.overrides import anchor_paths, apply_override
+from storage_sim.io.settings import Scenario
+from storage_sim.readers.documents import dotted_keys, parse_toml, read_toml, suggest, validate
+from storage_sim.settings import Settings
+
+ScenarioSource = str | Path | Scenario
+Overrides = Mapping[str, Any] | None
+
+_BUILT_IN = files("storage_sim") / "built_in_scenarios"
+
+
+def _names() -> list[str]:
+    entries = (entry.name for entry in _BUILT_IN.iterdir())
+    return sorted(name.removesuffix(".toml") for name in entries if name.endswith(".toml"))
+
+
+def _built_in_text(name: str) -> str:
+    if name not in _names():
+        raise InputError(
+            f"{name!r} is neither a file nor a built-in scenario.{suggest(name, _names())} "
+            f"The built-in ones are: {', '.join(_names())}."
+        )
+    return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def scenarios() -> dict[str, str]:
+    """The built-in scenarios' names and titles."""
+    return {name: parse_toml(_built_in_text(name), name)["title"] for name in _names()}
+
+
+def init(name: str, file: str | Path | None = None) -> Path:
+    """Copy a built-in scenario, with its comments, to `file` (by default NAME.toml)."""
+    text, path = _built_in_text(name), Path(file or f"{name}.toml")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as copy:
+            copy.write(text)
+    except FileExistsError:
+        raise InputError(f"{path} exists already; give another file name.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    return path
+
+
+def as_document(settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", exclude_none=True)
+
+
+def as_toml(settings: Settings) -> str:
+    """Every key with its value, so that the file means the same if a default changes."""
+    return tomli_w.dumps(as_document(settings))
+
+
+def _document(source: ScenarioSource) -> dict[str, Any]:
+    if isinstance(source, Scenario):
+        return as_document(source)
+    path = Path(source)
+    is_name = isinstance(source, str) and source == path.name and not path.suffix
+    if is_name and (source in _names() or not path.is_file()):
+        return parse_toml(_built_in_text(str(source)), str(source))
+    document: dict[str, Any] = anchor_paths("", read_toml(path), path.resolve().parent)
+    if not document:
+        raise InputError(
+            f"{path} holds no keys. `storage-sim init NAME` writes a scenario to edit."
+        )
+    return document
+
+
+def load_scenario(source: ScenarioSource, overrides: Overrides = None) -> Scenario:
+    """A built-in name, a TOML file or a scenario, with `overrides` by dotted key."""
+    document = _document(source)
+    for dotted, value in (overrides or {}).items():
+        # Removing a misspelt key would pass unseen, so it is left for the schema to refuse.
+        misspelt = value is None and dotted not in set(dotted_keys(Scenario))
+        apply_override(document, dotted, "" if misspelt else value)
+    return validate(
+        Scenario, document, "The scenario" if isinstance(source, Scenario) else str(source)
+    )

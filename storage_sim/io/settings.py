@@ -1,0 +1,108 @@
+"""The schema of a scenario file."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from storage_sim.control.services.settings import ServiceSettings
+from storage_sim.control.settings import DispatchSettings
+from storage_sim.costs.settings import CostSettings
+from storage_sim.estimation.settings import EstimatorSettings
+from storage_sim.grid.settings import GridSettings
+from storage_sim.plant.settings import PlantSettings
+from storage_sim.settings import Settings, key
+
+DEFAULT_DURATION_S = 3600.0
+MAX_STEPS = 500_000_000
+_CLOSED_LOOP_STEP_S = 0.1
+
+
+def whole_multiple(value: float, step: float) -> int | None:
+    count = round(value / step)
+    return count if count >= 1 and abs(count * step - value) <= 1e-9 * value else None
+
+
+class OutputSettings(Settings):
+    """What is stored besides the plant's time series. One float a cell a second is 21 GB a day."""
+
+    cluster_samples: int = key(1500, "Most samples of each cluster's series.", ge=1, le=10**7)
+    cell_snapshots: int = key(5, "Most snapshots of all cells after the first.", ge=1, le=10_000)
+    traced_cells: list[tuple[int, int]] = key(
+        [(0, 0)], "Cells recorded at every step, as [cluster, cell] counted from 0.", max_length=100
+    )
+    checkpoint_interval_s: float = key(20.0, "Clock time between checkpoints.", ge=0, le=86_400)
+
+
+class Scenario(Settings):
+    """Everything that a result depends on."""
+
+    format_version: Literal[1] = key(1, "Version of the scenario format.")
+    title: str = key("", "A line for the report and for lists.", max_length=500)
+    seed: int = key(1, "Seed of every random draw.", ge=0, lt=2**63)
+    duration_s: float | None = key(
+        None, "Unset: as long as the frequency or signal file, or else an hour.", gt=0, le=1e9
+    )
+    coupling_step_s: float | None = key(
+        None,
+        "Interval at which power and frequency are exchanged. Unset: 0.1 in closed loop, and the "
+        "cell step in replay.",
+        ge=1e-3,
+        le=300,
+    )
+    cell_step_s: float = key(
+        1.0, "Interval of the cells, the BMS and the rows.", "published", ge=0.01, le=300
+    )
+    precision: Literal["single", "double"] = key("single", "Floats of the per-cell kernels.")
+    grid: GridSettings = key(GridSettings(), "The power system.")
+    plant: PlantSettings = key(PlantSettings(), "The true plant.")
+    estimator: EstimatorSettings = key(EstimatorSettings(), "The BMS.")
+    service: ServiceSettings = key(ServiceSettings(), "The frequency service.")
+    dispatch: DispatchSettings = key(DispatchSettings(), "Sharing among clusters.")
+    costs: CostSettings = key(CostSettings(), "Prices.")
+    output: OutputSettings = key(OutputSettings(), "What is stored.")
+
+    @property
+    def step_s(self) -> float:
+        """The coupling step in force."""
+        if self.coupling_step_s is not None:
+            return self.coupling_step_s
+        closed_loop = self.grid.closed_loop
+        return min(_CLOSED_LOOP_STEP_S, self.cell_step_s) if closed_loop else self.cell_step_s
+
+    @property
+    def steps_per_row(self) -> int:
+        return round(self.cell_step_s / self.step_s)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        problems = []
+        if self.step_s <= self.cell_step_s and not whole_multiple(self.cell_step_s, self.step_s):
+            problems.append(
+                f"cell_step_s ({self.cell_step_s:g}) must be a whole number of coupling steps "
+                f"({self.step_s:g}); change it or coupling_step_s"
+            )
+        elif self.step_s > self.cell_step_s:
+            problems.append(
+                f"coupling_step_s ({self.step_s:g}) must not exceed cell_step_s "
+                f"({self.cell_step_s:g}); lower the one or raise the other"
+            )
+        if self.duration_s and not whole_multiple(self.duration_s, self.cell_step_s):
+            problems.append(
+                f"duration_s ({self.duration_s:g}) must be a whole number of cell steps "
+                f"({self.cell_step_s:g})"
+            )
+        if self.duration_s and self.duration_s / self.step_s > MAX_STEPS:
+            problems.append(
+                f"duration_s asks for {self.duration_s / self.step_s:.3g} coupling steps, past "
+                f"the limit of {MAX_STEPS:,}; shorten the run or lengthen the step"
+            )
+        clusters, cells = self.plant.cluster_count, self.plant.cells_per_cluster
+        problems += [
+            f"output.traced_cells names [{cluster}, {cell}], but the plant has {clusters} "
+            f"clusters of {cells} cells, counted from 0"
+            for cluster, cell in self.output.traced_cells
+            if not (0 <= cluster < clusters and 0 <= cell < cells)
+        ]
+        if problems:
+            raise ValueError("\n  ".join(problems))
+        return self

@@ -1,0 +1,75 @@
+"""The SOC range in which the true cells can hold a power. It is for scoring, never for control.
+
+Lead-carbon cells reach their voltage limits long before empty or full, so the energy inside the
+SOC window overstates what is in reserve at the contracted power.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.plant.battery import Battery
+from storage_sim.plant.converters import Converters
+from storage_sim.plant.settings import PlantSettings
+
+_SOC_GRID = np.linspace(0, 1, 21)
+
+
+class Endurance(NamedTuple):
+    edge_soc: float  # the power can be held up to here
+    volts_per_cell: float  # grid-side energy for each Ah of each cell, near the edge
+
+
+def _steady_state(battery: Battery, soc: float, sign: float) -> tuple[FloatArray, ...]:
+    """Each cluster's source voltage, resistance and current limit, with its RC pairs settled."""
+    cell, cells, clusters = battery.cell, battery.cells, battery.clusters
+    own_soc = cells["soc"] + (soc - clusters["soc"][:, None])
+    warmth_c = clusters["ambient_c"][:, None]
+    source_v = cell.ocv_v.at(own_soc) - sign * cells["hysteresis_scale"] * cell.hysteresis_v.at(soc)
+    diaphragm = cell.diaphragm_by_soc.at(own_soc) * cell.diaphragm_by_temperature.at(warmth_c)
+    fast_ohm, slow_ohm = (
+        scale * (branch.discharge_ohm if sign > 0 else branch.charge_ohm).at(own_soc)
+        for branch, scale in zip(
+            (cell.fast, cell.slow),
+            cells["branch_scale"] * cell.polarisation_by_temperature.at(warmth_c),
+            strict=True,
+        )
+    )
+    linear_ohm = cells["contact_ohm"] + cells["diaphragm_ohm"] * diaphragm + slow_ohm
+    bound_v = cell.cutoff_voltage_v if sign > 0 else clusters["charge_voltage_v"][:, None]
+    rated_a = cell.max_discharge_current_a if sign > 0 else cell.max_charge_current_a
+    limit_a = np.zeros(len(clusters))
+    # The activation resistance depends on the current; it changes slowly, so this converges fast.
+    for _ in range(3):
+        x = np.maximum(limit_a / cell.activation_knee_a, 1e-9)[:, None]
+        ohm = linear_ohm + fast_ohm * (np.arcsinh(x) / x)
+        limit_a = np.clip((sign * (source_v - bound_v) / ohm).min(axis=1), 0, rated_a)
+    return battery.string_sum(source_v), battery.string_sum(ohm), limit_a
+
+
+def find_endurance(
+    battery: Battery, converters: Converters, settings: PlantSettings, power_mw: float, sign: float
+) -> Endurance:
+    """For all clusters at one SOC, giving `power_mw`: discharge if `sign` is 1, charge if −1."""
+    # From the far end towards the edge: down from full on discharge, up from empty on charge.
+    socs = _SOC_GRID[:: -int(sign)]
+    edge = Endurance(float(socs[0]), battery.cell.nominal_voltage_v)
+    last_mw, rated_w = 0.0, converters.rated_battery_w(discharge=sign > 0)
+    for soc in socs.tolist():
+        source_v, ohm, limit_a = _steady_state(battery, soc, sign)
+        if sign > 0:
+            limit_a = np.minimum(limit_a, source_v / (2 * ohm))
+        battery_w = np.minimum(limit_a * (source_v - sign * limit_a * ohm), rated_w)
+        grid_mw = converters.grid_limits_mw(battery_w, discharge=sign > 0)
+        most_mw = float(converters.plant_limit_mw(grid_mw))
+        if most_mw < power_mw * (1 - 1e-9):
+            share = (last_mw - power_mw) / (last_mw - most_mw) if last_mw > power_mw else 0
+            return edge._replace(edge_soc=float(edge.edge_soc + share * (soc - edge.edge_soc)))
+        # The converters are taken at the efficiency of the limit, which the edge approaches.
+        wanted_w = sign * battery_w * (power_mw / grid_mw.sum())
+        root_v = np.sqrt(np.maximum(source_v**2 - 4 * ohm * wanted_w, 0))
+        current_a = np.abs(2 * wanted_w / (source_v + root_v)).sum()
+        volts = 1e6 * power_mw / (current_a * settings.cells_per_cluster)
+        edge, last_mw = Endurance(soc, float(volts)), most_mw
+    return edge
