@@ -37,6 +37,13 @@ def grid_of(scenario: Scenario, network: Any = None) -> Grid:
     )
 
 
+def baseline_of(scenario: Scenario, network: Any) -> Grid:
+    """The grid without storage, whose machines then do all the secondary control."""
+    secondary = scenario.grid.secondary.model_copy(update={"storage_share": 0.0})
+    grid = scenario.grid.model_copy(update={"secondary": secondary})
+    return grid_of(scenario.model_copy(update={"grid": grid}), network)
+
+
 def rated_energy_mwh(scenario: Scenario, cell: Cell) -> float:
     return 1e-6 * scenario.plant.cell_count * cell.energy_wh
 

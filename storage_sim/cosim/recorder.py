@@ -35,7 +35,7 @@ class Recorder:
         self.rows = 0
         self.listeners: list[Callable[[Columns], None]] = []
         self.baseline_watch = Stopwatch()
-        self.baseline = baseline and LoggedGrid(baseline, scenario.steps_per_row)
+        self.baseline = None if baseline is None else LoggedGrid(baseline, scenario.steps_per_row)
         event_s = min((event.time_s for event in scenario.grid.events), default=None)
         names = ["frequency", "frequency_without_storage"] if baseline else ["frequency"]
         self._qualities = {
@@ -56,7 +56,8 @@ class Recorder:
             columns[f"{name}_hz"] = frequency_hz[:: self._scenario.steps_per_row]
 
         count = len(columns["power_mw"])
-        columns["time_s"] = ((self.rows + np.arange(count)) * self._scenario.cell_step_s).round(6)
+        rows = np.arange(self.rows, self.rows + count, dtype=np.float64)
+        columns["time_s"] = (rows * self._scenario.cell_step_s).round(6)
         columns["shortfall_mw"] = columns["power_requested_mw"] - columns["power_mw"]
         self.rows += count
         self._add_energy(columns)

@@ -49,7 +49,7 @@ class Simulation:
         details = None if sink is None else Details(scenario, self.storage, self.rows, sink)
         self.storage_log = StorageLog(scenario, self.storage, service.power_mw, details)
         compared = baseline and scenario.grid.closed_loop
-        without_storage = parts.grid_of(scenario, network) if compared else None
+        without_storage = parts.baseline_of(scenario, network) if compared else None
         self.recorder = Recorder(scenario, service, grid.nominal_hz, without_storage)
         if sink is not None:
             self.recorder.listeners.append(lambda columns: sink("timeseries", columns))
@@ -105,7 +105,7 @@ class Simulation:
             **recorded,
             "estimation": self.storage_log.score.summary(),
             "grid": grid.statistics(),
-            "notes": [*grid.notes, *self.controller.service.notes],
+            "notes": [*grid.notes, *self.controller.service.notes, *self._notes()],
             "timing": self._timing(),
         }
         if self.recorder.baseline is not None:
@@ -115,6 +115,14 @@ class Simulation:
                 if not isinstance(value, list)
             }
         return summary
+
+    def _notes(self) -> list[str]:
+        duration_s = self.rows * self.scenario.cell_step_s
+        return [
+            f"The {event.kind} at {event.time_s:g} s comes after the run's end, and had no effect."
+            for event in self.scenario.grid.events
+            if event.time_s >= duration_s
+        ]
 
     def _watches(self) -> list[Stopwatch]:
         storage = self.storage

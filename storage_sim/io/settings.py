@@ -96,6 +96,18 @@ class Scenario(Settings):
                 f"duration_s asks for {self.duration_s / self.step_s:.3g} coupling steps, past "
                 f"the limit of {MAX_STEPS:,}; shorten the run or lengthen the step"
             )
+        follows_grid = self.service.name == "agc" and not self.service.signal_file
+        shared = self.grid.closed_loop and self.grid.secondary.storage_share > 0
+        if follows_grid and not shared:
+            problems.append(
+                "the agc service has no signal: set service.signal_file or, in closed loop, "
+                "grid.secondary.storage_share"
+            )
+        elif shared and not follows_grid:
+            problems.append(
+                "grid.secondary.storage_share would go unserved: set it to 0, or service.name to "
+                '"agc" with no signal_file'
+            )
         clusters, cells = self.plant.cluster_count, self.plant.cells_per_cluster
         problems += [
             f"output.traced_cells names [{cluster}, {cell}], but the plant has {clusters} "
