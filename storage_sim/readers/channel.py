@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,12 @@ from storage_sim.readers.clock import usual_step_s
 from storage_sim.readers.files import read_tables
 from storage_sim.readers.layout import Kind
 from storage_sim.readers.table import Table
-from storage_sim.readers.timeline import Timeline
+from storage_sim.readers.timeline import MAX_CORNERS, Timeline
 from storage_sim.readers.times import Times
 
 _NOT_A_MEASUREMENT = re.compile(
     r"(.* )?(id|index|no|nr|row|quality|qualite|status|flag|qi|unnamed( \d+)?|time|timestamp)"
 )
-# A file this short, with no dates, is a profile given by its corners.
-_MAX_CORNERS = 50
 
 
 def read_all_tables(paths: Sequence[Path], notes: list[str]) -> list[Table]:
@@ -63,9 +62,16 @@ def _is_row_number(table: Table, index: int) -> bool:
     return bool(np.mean(np.abs(np.diff(table.numbers(index, if_in_doubt=","))) == 1) > 0.9)
 
 
-def is_profile(line: Timeline, dated: bool) -> bool:
+def as_profile(line: Timeline, dated: bool, notes: list[str]) -> Timeline | None:
+    """A few unevenly spaced rows, in which a time given twice is a step, over a millisecond."""
     steps = np.diff(line.seconds)
-    return not dated and len(line.seconds) <= _MAX_CORNERS and len(set(steps.round(6))) > 1
+    if dated or len(line.rows) > MAX_CORNERS or len(set(steps.round(6))) == 1:
+        return None
+    notes.append("Read the few, unevenly spaced rows as the corners of a profile.")
+    is_step = (steps == 0) & (np.diff(line.values[:, 0]) != 0)
+    delay_s = min(1e-3, steps[steps > 0].min() / 2) * np.append(0, is_step)
+    seconds = np.maximum.accumulate(line.seconds + delay_s)
+    return drop_empty_and_repeated(replace(line, seconds=seconds), notes)
 
 
 def drop_empty_and_repeated(line: Timeline, notes: list[str]) -> Timeline:

@@ -33,7 +33,7 @@ def parse_text(text: str, source: str) -> Table:
     if _is_quoted_whole(lines):
         text = re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
         lines = _first_lines(text, source)
-    layout = find_layout(lines, source)
+    layout = find_layout(lines, _later_blocks(text), source)
     body = text[sum(len(line) + 1 for line in lines[: layout.first_row]) :]
     line_count = body.count("\n")
     if line_count > MAX_ROWS or line_count * len(layout.names) > MAX_CELLS:
@@ -70,6 +70,12 @@ def _first_lines(text: str, source: str) -> list[str]:
     return lines
 
 
+def _later_blocks(text: str) -> list[list[str]]:
+    """Whole lines from the start of a long file and from each eighth of it."""
+    starts = range(0, len(text), len(text) // 8) if len(text) > 4_000 else ()
+    return [text[start : start + 50_000].split("\n", 62)[1:-1] for start in starts]
+
+
 def _is_quoted_whole(lines: list[str]) -> bool:
     """Excel saves each line as one quoted cell when it did not know the separator."""
     last = [line for line in lines if line][-5:]
@@ -79,10 +85,18 @@ def _is_quoted_whole(lines: list[str]) -> bool:
 def _without_cut_line(body: str, layout: Layout, notes: list[str]) -> str:
     """A logger that was stopped leaves part of a line, whose last number may be cut short."""
     last = body[body.rfind("\n") + 1 :]
-    if last[:1].isdigit() and len(split_line(last, layout.separator)) < layout.width:
+    cells = split_line(last, layout.separator)
+    if last[:1].isdigit() and (len(cells) < layout.width or _lacks_decimals(body)):
         notes.append("Left out the last line, which is cut short.")
         return body[: -len(last)]
     return body if body.endswith("\n") else body + "\n"
+
+
+def _lacks_decimals(body: str) -> bool:
+    """Whether the last line ends with fewer decimals than the fixed number of those before it."""
+    endings = (re.search(r"[.,](\d*)$|$", line) for line in body[-20_000:].split("\n")[-31:])
+    *before, last = (len(ending[1] or "") if ending else 0 for ending in endings)
+    return len(before) == 30 and len(set(before)) == 1 and before[0] > max(last, 1)
 
 
 def _split(body: str, layout: Layout, source: str) -> list[pa.Array]:

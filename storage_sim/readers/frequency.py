@@ -55,11 +55,11 @@ def read_frequency(
         frequency_hz, nominal_hz = to_hertz(table, index, unit, nominal_hz, notes)
         parts.append(Part(table, times, frequency_hz[:, None]))
     assert nominal_hz is not None
-    line = channel.drop_empty_and_repeated(build_timeline(parts, notes), notes)
-    if channel.is_profile(line, parts[0].times.dated):
-        notes.append("Read the few, unevenly spaced rows as the corners of a profile.")
+    line = build_timeline(parts, notes)
+    if profile := channel.as_profile(line, parts[0].times.dated, notes):
+        line = profile
     else:
-        line = _without_spikes(line, notes)
+        line = _without_spikes(channel.drop_empty_and_repeated(line, notes), notes)
         fix = (
             "Cut the file there, or raise grid.frequency_max_gap_s to bridge it by a straight line."
         )

@@ -1,5 +1,7 @@
 """Telling Hz from mHz, the frequency from its deviation, and 50 Hz from 60."""
 
+import re
+
 import numpy as np
 
 from storage_sim.arrays import FloatArray
@@ -9,6 +11,7 @@ from storage_sim.readers.table import Table
 
 _NOMINALS_HZ = (50.0, 60.0)
 _UNITS = ("Hz", "mHz", "pu")
+_DEVIATION = re.compile(r"\bdev|delta|^d ?f$|abweich|ecart")
 # Shares of nominal. Machines trip within 10 %, so what lies beyond 20 % is a recorder's code.
 _USUAL_BAND = 0.08
 _POSSIBLE_BAND = 0.2
@@ -28,7 +31,8 @@ def to_hertz(
     stated = _stated_unit(table, index, unit, subject)
     known = values[~np.isnan(values)]
     known = known[known != 0] if known.any() else known  # Recorders write 0 when they drop out.
-    if absolute := _find_absolute(known, stated, nominal_hz):
+    is_deviation = _DEVIATION.search(table.header(index).words) and stated != "Hz"
+    if not is_deviation and (absolute := _find_absolute(known, stated, nominal_hz)):
         found_unit, found_hz = absolute
         if nominal_hz is not None and found_hz != nominal_hz:
             raise InputError(

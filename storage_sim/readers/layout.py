@@ -17,7 +17,7 @@ MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(
-    r"['=]?[-+−–(]?(\d{1,3}([ ,.'’\xa0\u202f]\d{3})+|\d*)[.,]?\d+\.?([eE][-+]?\d+)?[-)]?"
+    r"['=]?[-+−–(]?(\d{1,3}([ ,.'’]\d{3})+([.,]\d+)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?[-)]?"
     r"(?: ?(?P<unit>°?[A-Za-zµ%]{1,3}))?"
 )
 _DATE = (
@@ -77,9 +77,13 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def find_layout(lines: list[str], source: str) -> Layout:
-    """`lines` are the first of the file; the last of them are taken as typical rows."""
-    typical = [line for line in lines if re.search(r"\d", line)][-60:]
+def find_layout(lines: list[str], later: list[list[str]], source: str) -> Layout:
+    """`lines` are the first of the file, and the last of them are taken as typical rows.
+
+    Blocks of `later` lines stand in where a recorder had no values just then.
+    """
+    blocks = [[line for line in block if re.search(r"\d", line)][-60:] for block in (lines, *later)]
+    typical = next(filter(_holds_values, blocks), blocks[0])
     separator = max(_SEPARATORS, key=lambda mark: _digits_read(typical, mark))
     samples = _usual_rows(typical, separator, source)
     width, kinds = len(samples[0]), _usual_kinds(samples)
@@ -113,15 +117,21 @@ def find_layout(lines: list[str], source: str) -> Layout:
     return Layout(separator, names, first_row, width, indent)
 
 
+def _holds_values(lines: list[str]) -> bool:
+    """Whether the middle line has a number and one more value; a date and a time alone are not."""
+    rows = (split_line(line, mark) for line in lines[len(lines) // 2 :][:1] for mark in _SEPARATORS)
+    return any(_count_values(row) >= 2 and Kind.NUMBER in map(kind_of, row) for row in rows)
+
+
 def _usual_rows(lines: list[str], separator: str, source: str) -> list[list[str]]:
     """The rows of values that have the commonest number of cells."""
     rows = [split_line(line, separator) for line in lines]
     rows = [row for row in rows if _count_values(row) >= 2]
     if not rows:
         raise NoRowsError(
-            f"{source} has no rows with both a time and a value in its first "
-            f"{MAX_PREAMBLE_LINES:,} lines. It needs a column of each, separated by commas, "
-            "semicolons, tabs or spaces."
+            f"{source} has no rows with both a time and a value. It needs a column of each, "
+            f"separated by commas, semicolons, tabs or spaces, within {MAX_PREAMBLE_LINES:,} lines "
+            "of its start."
         )
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     if width > MAX_COLUMNS:

@@ -20,6 +20,7 @@ _NOT_MEASURED = re.compile(
 )
 # No battery system passes 1,500 V by much, and no cell in mV is far below it.
 _MAX_VOLTS = 1_600
+_MAX_UNSTATED_AMPS = 1_000
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def read_electrical(
         unit = "mV" if in_millivolts else "V"
         notes.append(f"{table.names[voltage]!r} gives no unit: took it as {unit} (--voltage-unit).")
     if current_scale is None:
-        if voltage_scale != 1 or np.nanquantile(np.abs(amperes), 0.99) > 5_000:
+        if voltage_scale != 1 or np.nanquantile(np.abs(amperes), 0.99) > _MAX_UNSTATED_AMPS:
             raise InputError(
                 f"{table.source}: column {table.names[current]!r} gives no unit, and may well be "
                 "in mA. Give --current-unit."

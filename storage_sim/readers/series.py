@@ -51,10 +51,11 @@ def read_series(
         if len(indices) > 1:
             notes.append(_describe_days(table, times, indices))
         parts += [Part(table, times, table.measurements(index)[:, None]) for index in indices]
-    line = channel.drop_empty_and_repeated(build_timeline(parts, notes), notes)
-    if channel.is_profile(line, parts[0].times.dated):
-        notes.append("Read the few, unevenly spaced rows as the corners of a profile.")
+    line = build_timeline(parts, notes)
+    if profile := channel.as_profile(line, parts[0].times.dated, notes):
+        line = profile
     else:
+        line = channel.drop_empty_and_repeated(line, notes)
         if max_gap_s is None:
             max_gap_s = max(300.0, _GAP_STEPS * usual_step_s(line.seconds))
         channel.check_gaps(line, max_gap_s, "Fill the gap, or cut the file there.", notes)

@@ -16,6 +16,7 @@ from storage_sim.readers.times import Times, from_calendar_columns, from_numbers
 _TIME = r"(time|zeit|temps|tiempo|tempo|tid|aika|время|时间|時間)"
 _ELAPSED_NAMES = (
     rf"(test|total|cumulative|run|elapsed|prog|program) ?({_TIME}|duration)|test|elapsed"
+    r"|duration"
     r"|总时间|测试时间|laufzeit",
     rf"{_TIME}|uhrzeit|heure",
     r"t|sec|secs|seconds?|s|minutes?|hours?|millis|ms",

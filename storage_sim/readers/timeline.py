@@ -17,6 +17,8 @@ from storage_sim.readers.times import Times
 
 # Stamps from two sources in one logger disagree by up to this much.
 _JITTER_S = 2.0
+# A file this short, with no dates, may be a profile given by its corners.
+MAX_CORNERS = 50
 
 
 @dataclass(frozen=True)
@@ -195,6 +197,8 @@ def _spread_coarse_stamps(line: Timeline, notes: list[str]) -> Timeline:
     shared = np.diff(line.seconds) == 0
     if shared.all() or shared.mean() < 0.4 or np.mean(shared & ~_repeats(line)) < 0.05:
         return line
+    if len(line.rows) <= MAX_CORNERS and not (shared[1:] & shared[:-1]).any():
+        return line  # The two sides of each step in a profile.
     _refuse_interleaved(line)
     starts = np.flatnonzero(np.append(True, ~shared))
     counts = np.diff(starts, append=len(line.seconds))

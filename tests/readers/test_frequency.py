@@ -82,6 +82,7 @@ LAYOUTS = {
     "pasted with overlap": ["time,f", *rows()[:70], "time,f", *rows()[40:]],
     "shuffled": ["time,f", *np.random.default_rng(0).permutation(rows())],
     "cut short": "\n".join(["time,f", *rows(), "2021-05-04 00:1"]),
+    "cut in a number": "\n".join([*rows("{t},{f:.3f}"), "2021-05-04 00:10:00,49."]),
 }
 
 
@@ -198,3 +199,19 @@ def test_options_override_the_guesses(write):
 def test_doubt_is_refused_with_its_cause(write, lines, options, cause):
     with pytest.raises(InputError, match=cause):
         read_frequency([write(lines)], **options)
+
+
+def test_a_time_given_twice_in_a_profile_is_a_step(write):
+    record = read_frequency([write("t,f\n0,50\n10,50\n10,49.8\n20,49.8\n20,50\n30,50\n")])
+    assert list(np.interp([9.9, 10.1, 19.9, 20.1], record.time_s, record.frequency_hz)) == [
+        50, 49.8, 49.8, 50,
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("outage", [range(900, 1100), range(1200), range(700, 2000)])
+def test_an_outage_anywhere_does_not_hide_the_table(write, outage):
+    start = datetime(2021, 5, 3)
+    lines = [f"{start + timedelta(seconds=s)},{'' if s in outage else 50.01}" for s in range(2000)]
+    record = read_frequency([write(["time,f", *lines])])
+    assert len(record.time_s) == 2000 - len(outage)
+    assert any(f"Left out {len(outage):,} row(s)" in note for note in record.notes)

@@ -13,6 +13,7 @@ LOAD = [987, 1234, 1500, 999, 2001]
         ["time_h,load", *(f"{h},{mw}" for h, mw in enumerate(LOAD))],
         ["Date,Hour,MW", *(f'1/2/2020,{h + 1},"{mw:,}"' for h, mw in enumerate(LOAD))],
         ["Zeit;Last", *(f"{h}:00;{mw:,}".replace(",", ".") for h, mw in enumerate(LOAD))],
+        ["Heure;Charge", *(f"{h}:00;{mw:,}".replace(",", "\xa0") for h, mw in enumerate(LOAD))],
         [
             "Time (CET),Actual Load [MW]",
             *(f"01.02.2020 0{h}:00 - 01.02.2020 0{h + 1}:00,{mw}" for h, mw in enumerate(LOAD)),
