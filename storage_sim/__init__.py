@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from storage_sim.io.scenarios import scenarios as scenarios
     from storage_sim.io.settings import Scenario as Scenario
     from storage_sim.studies.check import check as check
+    from storage_sim.studies.report import report as report
     from storage_sim.studies.run import run as run
 
 # Each name's module is imported when the name is first used, so that `--help` answers at once.
@@ -27,6 +28,7 @@ _HOMES = {
     "StorageSimError": "errors",
     "check": "studies.check",
     "init": "io.scenarios",
+    "report": "studies.report",
     "run": "studies.run",
     "scenarios": "io.scenarios",
 }

@@ -20,6 +20,7 @@ from storage_sim.io.results import Results
 from storage_sim.io.scenarios import Overrides, ScenarioSource, as_toml, load_scenario
 from storage_sim.io.spool import Spool
 from storage_sim.io.states import read_state, save_state
+from storage_sim.studies.report import write_report
 
 # Takes the simulated seconds that are done, and the whole duration.
 Progress = Callable[[float, float], None]
@@ -122,3 +123,4 @@ def _stage(simulation: Simulation, staged: Path, spool: Spool, summary: dict[str
     }
     for name, text in texts.items():
         (staged / name).write_text(text, encoding="utf-8")
+    write_report(staged)

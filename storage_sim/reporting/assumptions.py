@@ -1,0 +1,163 @@
+"""The section that says what a result rests on. Its tables are generated from the schemas."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from pydantic.fields import FieldInfo
+
+from storage_sim.cell.curves import SocCurve, TemperatureCurve
+from storage_sim.cell.files import load_cell, preset_names
+from storage_sim.cell.parameters import Cell
+from storage_sim.control.services.rules import RULES, Rules
+from storage_sim.control.services.settings import ServiceSettings
+from storage_sim.io.settings import Scenario
+from storage_sim.reporting.formats import counted
+from storage_sim.reporting.page import Badge, Block, Bullets, Fold, Section, Table, Term
+from storage_sim.settings import Settings
+
+_LONGEST_VALUE = 600
+_LEAD = (
+    "These are results of a model, not measurements. A default is published (found in a public "
+    "source), derived (computed from published data) or assumed (a usual value that was not "
+    "checked against a source). A key with no origin is merely a choice."
+)
+_RULES_WITHOUT_KEY = {
+    "follows": "What the service responds to.",
+    "direction": "Whether it discharges (up), charges (down) or does both.",
+    "line_from_nominal": "Whether the curve's line starts at nominal frequency.",
+}
+
+
+class Entry(NamedTuple):
+    key: str
+    description: str
+    value: Any
+    default: Any
+    origin: str
+
+    @property
+    def changed(self) -> bool:
+        return _text(self.value) != _text(self.default)
+
+
+def assumptions_section(scenario: Scenario, cell: Cell, limits: Sequence[str] = ()) -> Section:
+    """`limits` are those of a study's own method, which follow the model's."""
+    groups = _scenario_groups(scenario) | {f"Cell: {cell.name}": _cell_entries(scenario, cell)}
+    blocks: list[Block] = [Bullets([*_limits(scenario, cell), *limits], "Main limits")]
+    for title, entries in groups.items():
+        changed = sum(entry.changed for entry in entries)
+        note = counted(len(entries), "key") + (f", {changed} changed" if changed else "")
+        blocks.append(Fold(title, [_table(entries)], note))
+    return Section("Assumptions", _LEAD, blocks)
+
+
+def _limits(scenario: Scenario, cell: Cell) -> list[str]:
+    grid = (
+        "The whole grid has one frequency. Swings between machines, voltage dynamics, faults and "
+        "load shedding are not modelled."
+        if scenario.grid.closed_loop
+        else "One system frequency is replayed, and the plant does not move it. So these results "
+        "show how the plant follows, not what the grid gains."
+    )
+    parameters = (
+        "Most lead-carbon parameters, the default resistances among them, are assumed: no "
+        "datasheet stands behind them. Fit the cell to your own logs before you rely on its "
+        "power limits and losses."
+        if scenario.plant.cell in preset_names()
+        else f"The cell, {cell.name}, comes from a file. The results are as good as its parameters."
+    )
+    knowledge = (
+        "The BMS sees only sensor readings, but it knows the cell type's nominal curves exactly. "
+        "On real cells those curves are uncertain too, so expect larger estimation errors."
+    )
+    return [grid, parameters, knowledge]
+
+
+def _scenario_groups(scenario: Scenario) -> dict[str, list[Entry]]:
+    # A stored scenario spells out the coupling step, even where it is the default one.
+    unset = scenario.model_copy(update={"coupling_step_s": None})
+    defaults = Scenario().model_copy(update={"coupling_step_s": unset.step_s})
+    if scenario.coupling_step_s is None:
+        defaults = Scenario()
+    groups: dict[str, list[Entry]] = {}
+    for entry in _entries(scenario, defaults):
+        table, dot, _ = entry.key.partition(".")
+        groups.setdefault(table.capitalize() if dot else "Run", []).append(entry)
+    groups["Service"] = _with_rules(groups["Service"], scenario.service)
+    return groups
+
+
+def _cell_entries(scenario: Scenario, cell: Cell) -> list[Entry]:
+    if scenario.plant.cell in preset_names():
+        return list(_entries(cell, load_cell(scenario.plant.cell)))
+    # The schema's origins describe the presets.
+    return [entry._replace(origin="cell file") for entry in _entries(cell, cell)]
+
+
+def _entries(settings: Settings, defaults: Settings, prefix: str = "") -> Iterator[Entry]:
+    for name, field in type(settings).model_fields.items():
+        value, default = getattr(settings, name), getattr(defaults, name, None)
+        if isinstance(value, Settings) and not isinstance(value, SocCurve | TemperatureCurve):
+            yield from _entries(value, default or value, f"{prefix}{name}.")
+        else:
+            yield Entry(prefix + name, field.description or "", value, default, _origin(field))
+
+
+def _origin(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str(extra.get("origin") or "") if isinstance(extra, dict) else ""
+
+
+def _with_rules(entries: list[Entry], service: ServiceSettings) -> list[Entry]:
+    """An unset key shows the rule in force, whose origin depends on the service."""
+    used, own = service.rules(), RULES[service.name]
+    by_key = {entry.key: entry for entry in entries}
+    for name in (field.name for field in fields(Rules) if field.name != "published"):
+        keyed = by_key.get(f"service.{name}")
+        key = keyed.key if keyed else name
+        text = keyed.description.split(" Unset:")[0] if keyed else _RULES_WITHOUT_KEY.get(name, "")
+        origin = "published" if name in own.published else "assumed" if keyed else "service rule"
+        by_key[key] = Entry(key, text, getattr(used, name), getattr(own, name), origin)
+    return list(by_key.values())
+
+
+def _table(entries: Sequence[Entry]) -> Table:
+    rows = [
+        (
+            Term(entry.key, entry.description, code=True),
+            Term(_short(entry.value), f"default: {_short(entry.default)}" if entry.changed else ""),
+            _badge(entry),
+        )
+        for entry in entries
+    ]
+    marked = [index for index, entry in enumerate(entries) if entry.changed]
+    return Table(("Key", "Value", "Origin"), rows, marked=marked)
+
+
+def _badge(entry: Entry) -> Badge | str:
+    if entry.changed:
+        return Badge("changed")
+    if entry.origin in ("published", "derived", "assumed"):
+        return Badge(entry.origin, "warning" if entry.origin == "assumed" else "good")
+    return entry.origin
+
+
+def _short(value: Any) -> str:
+    text = _text(value)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Settings):
+        value = value.model_dump(exclude_none=True)
+    if isinstance(value, dict):
+        return "{" + "; ".join(f"{name} = {_text(item)}" for name, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "unset" if value in (None, "") else str(value)

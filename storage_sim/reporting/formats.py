@@ -1,0 +1,53 @@
+"""Numbers and durations as people write them."""
+
+import math
+from collections.abc import Sequence
+
+MISSING = "–"
+# A unit, its seconds, and the shortest duration that is given in it.
+_TIME_UNITS = (("days", 86_400.0, 259_200.0), ("h", 3600.0, 10_800.0), ("min", 60.0, 300.0))
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """`digits` significant digits, but every digit before the point; a dash for no value."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-4:
+        return f"{value:.1e}".replace("-", "−")
+    text = fixed(value, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def quantity(value: float | None, unit: str, digits: int = 3) -> str:
+    """A number and its unit, which no line break parts."""
+    text = number(value, digits)
+    return text if text == MISSING or not unit else f"{text}\N{NO-BREAK SPACE}{unit}"
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """The unit that suits a span of time, and its length in seconds."""
+    return next(((name, s) for name, s, least_s in _TIME_UNITS if span_s >= least_s), ("s", 1.0))
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return MISSING
+    name, unit_s = time_unit(seconds)
+    return quantity(seconds / unit_s, name)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,140 @@
+"""The report of one run: the answer first, then the evidence, then what it rests on."""
+
+from pathlib import Path
+from typing import Any
+
+from storage_sim.reporting.assumptions import assumptions_section
+from storage_sim.reporting.formats import counted, duration, fixed, listed, number, quantity
+from storage_sim.reporting.page import Bullets, KeyFigure, Page, Section, Tone
+from storage_sim.reporting.run_cells import charge_section, health_section
+from storage_sim.reporting.run_data import RunData
+from storage_sim.reporting.run_grid import frequency_section, network_section
+from storage_sim.reporting.run_service import (
+    energy_section,
+    power_section,
+    service_section,
+    verdict,
+)
+
+Summary = dict[str, Any]
+
+
+def run_page(folder: Path) -> Page:
+    run = RunData(folder)
+    summary = run.summary
+    sections = [frequency_section(run), power_section(run)]
+    if summary["service"]["checks"]:
+        sections.append(service_section(run))
+    sections += [charge_section(run), health_section(run)]
+    if summary["grid"]:
+        sections.append(network_section(run))
+    sections.append(energy_section(run))
+    if summary["notes"]:
+        lead = "What the run inferred, repaired or met on its way."
+        sections.append(Section("Notes", lead, [Bullets(summary["notes"])]))
+    sections.append(assumptions_section(run.scenario, run.cell))
+    service = f"The plant {verdict(summary['service'])}."
+    compared = "frequency_without_storage" in summary
+    return Page(
+        "Run",
+        run.scenario.title,
+        _effect(summary) if compared else service,
+        sections,
+        subhead=service if compared else "",
+        key_figures=_key_figures(summary),
+        facts=_facts(run),
+        alerts=_alerts(summary),
+    )
+
+
+def _collapsed(summary: Summary, grid: str) -> bool:
+    return bool(summary.get(grid, {}).get("collapsed"))
+
+
+def _effect(summary: Summary) -> str:
+    collapses = _collapsed(summary, "grid"), _collapsed(summary, "grid_without_storage")
+    if any(collapses):
+        return {
+            (True, True): "The grid collapses, with storage and without.",
+            (True, False): "The grid collapses with storage, though not without.",
+            (False, True): "Storage keeps the grid from collapsing.",
+        }[collapses]
+    after, before = (
+        summary[name]["rms_deviation_mhz"] for name in ("frequency", "frequency_without_storage")
+    )
+    # A change that rounds to 0 %, or that the figures do not show, is none.
+    if abs(after - before) < max(0.005 * before, 0.1):
+        return f"Storage leaves the RMS frequency deviation at {after:,.1f}\N{NO-BREAK SPACE}mHz."
+    verb = "cuts" if after < before else "raises"
+    share = f" by {abs(after / before - 1) * 100:,.0f}\N{NO-BREAK SPACE}%," if before >= 0.1 else ""
+    return (
+        f"Storage {verb} the RMS frequency deviation{share} from {before:,.1f} to "
+        f"{after:,.1f}\N{NO-BREAK SPACE}mHz."
+    )
+
+
+def _key_figures(summary: Summary) -> list[KeyFigure]:
+    own, without = summary["frequency"], summary.get("frequency_without_storage")
+    figures = [
+        KeyFigure(
+            label,
+            fixed(own[name], decimals),
+            unit,
+            f"{fixed(without[name], decimals)} without storage" if without else "as replayed",
+        )
+        for label, name, unit, decimals in (
+            ("RMS deviation", "rms_deviation_mhz", "mHz", 1),
+            ("Lowest frequency", "min_hz", "Hz", 3),
+        )
+    ]
+    if results := [check["passed"] for check in summary["service"]["checks"].values()]:
+        failed, untested = results.count(False), results.count(None)
+        tone: Tone = "bad" if failed else "warning" if untested else "good"
+        note = f"{failed or 'none'} failed" + (f", {untested} not tested" if untested else "")
+        passed = str(results.count(True))
+        figures.append(KeyFigure("Checks passed", passed, f"of {len(results)}", note, tone))
+    energy, errors = summary["energy"], summary["estimation"]
+    moved = quantity(energy["charged_mwh"] + energy["discharged_mwh"], "MWh")
+    shortfall = fixed(energy["shortfall_mwh"], 3 if energy["shortfall_mwh"] < 10 else 1)
+    figures.append(KeyFigure("Shortfall", shortfall, "MWh", f"{moved} delivered"))
+    for state in ("soc", "soh"):
+        mean, worst = (fixed(errors[f"{state}_error_{x}_pct"], 2) for x in ("mean", "max"))
+        figures.append(
+            KeyFigure(f"Mean {state.upper()} error", mean, "points", f"{worst} at worst")
+        )
+    return figures
+
+
+def _facts(run: RunData) -> list[str]:
+    summary, plant = run.summary, run.summary["plant"]
+    return [
+        f"{number(plant['rated_power_mw'])} MW / {number(plant['rated_energy_mwh'])} MWh",
+        f"{counted(summary['cells'], 'cell')} in {counted(plant['clusters'], 'cluster')}",
+        run.cell.name,
+        duration(summary["duration_s"]),
+        "closed loop" if run.scenario.grid.closed_loop else _replayed(run),
+        f"seed {run.scenario.seed}",
+    ]
+
+
+def _replayed(run: RunData) -> str:
+    return f"{'recorded' if run.scenario.grid.frequency_file else 'synthetic'} frequency"
+
+
+def _alerts(summary: Summary) -> list[str]:
+    alerts, grid = [], summary["grid"]
+    for name, case in (("grid", "With"), ("grid_without_storage", "Without")):
+        if _collapsed(summary, name):
+            alerts.append(
+                f"{case} storage the system collapses. Its frequency means nothing from then on."
+            )
+    if failures := grid.get("power_flows_not_converged"):
+        times = listed([number(time_s, 6) for time_s in grid["not_converged_times_s"][:3]])
+        alerts.append(
+            f"{failures:,} of {grid['power_flows']:,} power flows did not converge, "
+            f"{'the first ' * (failures > 3)}at {times} s. Their voltages and loadings are unknown."
+        )
+    if overloaded := sum(branch["loading_max_pct"] > 100 for branch in grid.get("branches", ())):
+        verb = "branch is loaded past its" if overloaded == 1 else "branches are loaded past their"
+        alerts.append(f"{overloaded:,} {verb} rating; see Network.")
+    return alerts
