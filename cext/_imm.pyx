@@ -28,6 +28,7 @@ cdef extern from "imm.h" nogil:
 
     ctypedef struct imm_cluster:
         double regime, slow_current_a, window_s, hysteresis_std
+        double offset_drift[3]
         double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah
         double probability[3]
         double voltage_v, resistance_ohm, discharge_limit_w, charge_limit_w, limit_std_w

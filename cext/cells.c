@@ -217,10 +217,12 @@ static void advance(const cells_model *model, const void *tables, const void *we
     for (int b = 0; b < block_count; b++) {
         block *cell = (block *)blocks + b;
         const vec weight = ((const vec *)weights)[b];
+        prefetch(cell + 1, sizeof(block) / sizeof(vec), 0, 2);
         const progress moved = branch_progress(&law, cell);
         sum.loss_w += weight * pass_current(&law, &string, cell, &moved, cooling);
         const position soc = locate_soc(cell->soc);
         update_sources(tables, cell, soc);
+        prefetch(cell + 1, sizeof(block) / sizeof(vec), 1, 2);
         cell->voltage_v = terminal_voltage(cell, splat(string.current_a));
         update_resistances(tables, cell, soc, activation);
         look_ahead(&law, &string, cell, &moved, weight, &sum);

@@ -1,303 +1,113 @@
-#include "imm_cell.h"
+/* One step of the IMM: mix the modes, run a UKF for each, weigh them, and fuse. */
+#include "cluster_estimate.h"
+#include "imm_identify.h"
 
-enum { FAST, SLOW };
-enum { DISCHARGE, CHARGE };
-
-/* What a step shares among all cells of a cluster. */
+/* A block's view of the step, the same for all three modes. */
 typedef struct {
-    double step_s, mean_current_a, current_a, activation;
-    double switching[MODES][MODES];
-    double hysteresis_std, hysteresis_settled, window_s;
-    int regime, last_regime, excited, opens_window, closes_window;
-} context;
-
-/* The nominal circuit at a cell's estimated SOC and measured temperature. */
-typedef struct {
-    vec emf_v, emf_slope_v, half_gap_v, diaphragm_ohm, branch_ohm[2][2];
-} circuit;
-
-typedef struct {
-    vec cells, soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, soc_per_as;
-    vec probability[MODES], voltage_v, ohm, ohmic_variance, limit_a[2], resets;
-} totals;
-
-INLINE int direction(int mode) { return mode == DYNAMIC_DISCHARGE ? DISCHARGE : CHARGE; }
-
-INLINE vec charge_voltage(const imm_model *model, vec temperature_c) {
-    return splat(model->charge_voltage_v) + splat(model->charge_voltage_v_per_k) * (temperature_c - 25);
-}
-
-/* The charger holds the voltage of the highest cell, so one cell at the limit sets the string's regime. */
-INLINE int observe_regime(const imm_model *model, const imm_sample *sample, int block_count) {
-    if (sample->current_a > model->rest_current_a) return DYNAMIC_DISCHARGE;
-    const vec *voltage_v = sample->voltage_v, *temperature_c = sample->temperature_c;
-    vec excess_v = splat(-INFINITY);
-    for (int b = 0; b < block_count; b++)
-        excess_v = vmax(voltage_v[b] - charge_voltage(model, temperature_c[b]), excess_v);
-    if (lane_max(excess_v) > -model->constant_voltage_margin_v) return CONSTANT_VOLTAGE;
-    return sample->current_a < -model->rest_current_a ? CONSTANT_CURRENT : DYNAMIC_DISCHARGE;
-}
-
-/* Near zero current the modes predict the same voltage, and likelihood alone cannot tell them
-   apart. So the Markov chain is conditioned on the regime that the measurements show. */
-INLINE void fill_switching(const imm_model *model, context *now) {
-    const double leave = -expm1(-now->step_s / model->mode_hold_s) / MODES;
-    for (int from = 0; from < MODES; from++) {
-        double *row = now->switching[from], sum = 0;
-        for (int to = 0; to < MODES; to++) {
-            row[to] = (from == to ? 1 - (MODES - 1) * leave : leave) + 1e-6;
-            row[to] *= to == now->regime ? 1 : model->off_regime_weight;
-            sum += row[to];
-        }
-        for (int to = 0; to < MODES; to++) row[to] /= sum;
-    }
-}
-
-INLINE context begin_step(const imm_model *model, imm_cluster *cluster, const imm_sample *sample,
-                          int block_count) {
-    context now = {.step_s = sample->step_s, .mean_current_a = sample->mean_current_a,
-                   .current_a = sample->current_a, .last_regime = (int)cluster->regime};
-    now.activation = activation_share(now.mean_current_a, model->activation_knee_a);
-    cluster->regime = now.regime = observe_regime(model, sample, block_count);
-    fill_switching(model, &now);
-
-    now.excited = model->identify && fabs(now.current_a - cluster->slow_current_a) > model->excitation_a;
-    cluster->slow_current_a += -expm1(-now.step_s / model->time_constant_s[SLOW]) *
-                               (now.mean_current_a - cluster->slow_current_a);
-
-    /* Throughput makes the cell forget its unknown starting hysteresis. */
-    const double throughput = fabs(now.mean_current_a) * now.step_s / model->capacity_as;
-    now.hysteresis_std = cluster->hysteresis_std * exp(-throughput / model->hysteresis_soc);
-    now.hysteresis_settled = pow(cluster->hysteresis_std, 2) - pow(now.hysteresis_std, 2);
-    cluster->hysteresis_std = now.hysteresis_std;
-
-    now.opens_window = cluster->window_s == 0;
-    now.window_s = cluster->window_s + now.step_s;
-    now.closes_window = now.window_s >= model->soh_window_s * (1 - 1e-9);
-    cluster->window_s = now.closes_window ? 0 : now.window_s;
-    return now;
-}
-
-INLINE circuit nominal_circuit(const imm_model *model, const real *tables, const context *now,
-                               vec soc, vec temperature_c) {
-    const position at = locate_soc(soc), warmth = locate_temperature(temperature_c);
-    const vec slow = lookup(tables, POLARISATION_BY_TEMPERATURE, warmth);
-    const vec fast = slow * splat(now->activation);
     circuit nominal;
-    nominal.emf_v = lookup_with_slope(tables, OCV, at, &nominal.emf_slope_v);
-    nominal.half_gap_v = lookup(tables, HYSTERESIS, at);
-    nominal.diaphragm_ohm = splat(model->diaphragm_ohm) * lookup(tables, DIAPHRAGM_BY_SOC, at) *
-                            lookup(tables, DIAPHRAGM_BY_TEMPERATURE, warmth);
-    nominal.branch_ohm[DISCHARGE][FAST] = fast * lookup(tables, FAST_DISCHARGE, at);
-    nominal.branch_ohm[DISCHARGE][SLOW] = slow * lookup(tables, SLOW_DISCHARGE, at);
-    nominal.branch_ohm[CHARGE][FAST] = fast * lookup(tables, FAST_CHARGE, at);
-    nominal.branch_ohm[CHARGE][SLOW] = slow * lookup(tables, SLOW_CHARGE, at);
-    return nominal;
+    vec voltage_v, hysteresis_v, soc_step, soc_noise, soc_per_v;
+    mask measured;
+} evidence;
+
+typedef struct {
+    vec likelihood, voltage_v;
+    mask outlier;
+} verdict;
+
+INLINE evidence gather_evidence(const imm_model *model, const real *tables, const context *now,
+                                block *cell, vec voltage_v, vec temperature_c) {
+    evidence seen = {.voltage_v = voltage_v, .measured = vabs(voltage_v) < splat(1e6)};
+    seen.soc_step = cell->soc_per_as * splat(-now->mean_current_a * now->step_s);
+    const vec throughput = vabs(seen.soc_step);
+    /* At rest the current sensor's offset would otherwise carry the hysteresis all the way. */
+    if (fabs(now->mean_current_a) > model->rest_current_a)
+        cell->hysteresis += (splat(now->mean_current_a < 0 ? 1 : -1) - cell->hysteresis) *
+                            relaxed(throughput * splat(1 / model->hysteresis_soc));
+    seen.nominal = nominal_circuit(model, tables, now->activation, cell->soc + seen.soc_step, temperature_c);
+    seen.hysteresis_v = cell->hysteresis * seen.nominal.half_gap_v;
+    seen.soc_per_v = 1 / vmax(seen.nominal.emf_slope_v, splat(0.02));
+    /* As an unknown hysteresis settles, the SOC that the voltage shows moves with it. */
+    seen.soc_noise = splat(model->soc_variance_per_s * now->step_s) +
+                     splat(model->soc_variance_per_soc) * throughput +
+                     splat(now->hysteresis_settled) * square(seen.nominal.half_gap_v * seen.soc_per_v);
+    return seen;
 }
 
-/* Eq. 7: the moments of the modes' beliefs, mixed with the given weights. */
+/* Eqs. 7 and 20–21: the moments of the modes' beliefs, mixed with the given weights. */
 INLINE belief mix(const belief filter[MODES], const vec weight[MODES]) {
-    belief mixed = {0};
-    UNROLL for (int mode = 0; mode < MODES; mode++)
-        UNROLL for (int i = 0; i < STATES; i++) mixed.mean[i] += weight[mode] * filter[mode].mean[i];
+    belief mixed;
+    UNROLL for (int i = 0; i < STATES; i++)
+        mixed.mean[i] = weight[0] * filter[0].mean[i] + weight[1] * filter[1].mean[i] + weight[2] * filter[2].mean[i];
     UNROLL for (int mode = 0; mode < MODES; mode++) {
         vec apart[STATES];
         UNROLL for (int i = 0; i < STATES; i++) {
             apart[i] = filter[mode].mean[i] - mixed.mean[i];
-            UNROLL for (int j = 0; j <= i; j++)
-                mixed.covariance[pair(i, j)] +=
-                    weight[mode] * (filter[mode].covariance[pair(i, j)] + apart[i] * apart[j]);
+            UNROLL for (int j = 0; j <= i; j++) {
+                const vec part = weight[mode] * (filter[mode].covariance[pair(i, j)] + apart[i] * apart[j]);
+                mixed.covariance[pair(i, j)] = mode ? mixed.covariance[pair(i, j)] + part : part;
+            }
         }
     }
     return mixed;
 }
 
-INLINE vec ohmic_resistance(const imm_model *model, const circuit *nominal, const identified *fit) {
-    return splat(model->contact_ohm) + fit->value[DIAPHRAGM] * nominal->diaphragm_ohm;
-}
-
-/* The step's length in time constants of a branch. */
-INLINE vec elapsed(const imm_model *model, const context *now, const identified *fit, int branch) {
-    return splat(now->step_s / model->time_constant_s[branch]) * vexp(-fit->value[FAST_LOG_TIME + branch]);
+/* A mode's starting belief, and its probability before the sample. */
+INLINE belief interact(const context *now, const block *cell, int mode, vec *prior) {
+    vec share[MODES];
+    UNROLL for (int from = 0; from < MODES; from++)
+        share[from] = splat(now->switching[from][mode]) * cell->probability[from];
+    *prior = share[0] + share[1] + share[2];
+    const vec scale = 1 / *prior;
+    UNROLL for (int from = 0; from < MODES; from++) share[from] *= scale;
+    return mix(cell->filter, share);
 }
 
 /* One mode's state equation. A branch's noise gives it a standing error in proportion to its drive. */
-INLINE transition mode_transition(const imm_model *model, const context *now, const circuit *nominal,
-                                  const identified *fit, int mode, const vec moved[2], vec soc_step,
-                                  vec soc_noise) {
-    transition move = {.keep = {splat(1)}, .add = {soc_step}, .noise = {soc_noise}};
+INLINE transition mode_transition(const imm_model *model, const context *now, const evidence *seen,
+                                  const identified *fit, int mode, const lags *lag) {
+    const int way = mode == DYNAMIC_DISCHARGE ? DISCHARGE : CHARGE;
+    transition move = {.keep = {splat(1)}, .add = {seen->soc_step}, .noise = {seen->soc_noise}};
     UNROLL for (int k = 0; k < 2; k++) {
-        const vec drive_v = fit->value[FAST_GAIN + k] * nominal->branch_ohm[direction(mode)][k] *
-                            splat(now->mean_current_a);
-        move.keep[1 + k] = 1 - moved[k];
-        move.add[1 + k] = moved[k] * drive_v;
-        move.noise[1 + k] = moved[k] * (2 - moved[k]) *
+        const vec moved = lag->moved[k];
+        const vec drive_v = fit->value[FAST_GAIN + k] * seen->nominal.branch_ohm[way][k] * splat(now->mean_current_a);
+        move.keep[1 + k] = 1 - moved;
+        move.add[1 + k] = moved * drive_v;
+        move.noise[1 + k] = moved * (2 - moved) *
             (square(splat(model->polarisation_error) * drive_v) + splat(model->polarisation_variance));
     }
     return move;
 }
 
-/* Advances the regressors and updates the parameters of the mode that the string is in. */
-INLINE void identify(const imm_model *model, const context *now, const circuit *nominal, block *cell,
-                     const vec spans[2], const vec moved[2], vec drop_v, mask measured) {
-    identified *fit = &cell->fit[now->regime];
-    const int way = now->mean_current_a < 0 ? CHARGE : DISCHARGE;
-    regression sample;
-    sample.gradient[DIAPHRAGM] = nominal->diaphragm_ohm * splat(now->current_a);
-    sample.gradient[OFFSET] = splat(1);
-    vec polarisation_v = {0};
-    UNROLL for (int k = 0; k < 2; k++) {
-        const vec gap_v = nominal->branch_ohm[way][k] * splat(now->mean_current_a) - cell->nominal_v[k];
-        cell->sensitivity_v[k] = (1 - moved[k]) * (cell->sensitivity_v[k] - spans[k] * gap_v);
-        cell->nominal_v[k] += moved[k] * gap_v;
-        sample.gradient[FAST_GAIN + k] = cell->nominal_v[k];
-        sample.gradient[FAST_LOG_TIME + k] = fit->value[FAST_GAIN + k] * cell->sensitivity_v[k];
-        polarisation_v += fit->value[FAST_GAIN + k] * cell->nominal_v[k];
-    }
-    if (!now->excited) return;
-
-    const vec ohmic_ohm = ohmic_resistance(model, nominal, fit);
-    const vec current_noise = ohmic_ohm * splat(model->current_variance);
-    sample.error_v = pick(measured, drop_v - cell->corrections_v - fit->value[OFFSET] -
-                                    ohmic_ohm * splat(now->current_a) - polarisation_v, splat(0));
-    sample.noise = splat(model->voltage_variance) + ohmic_ohm * current_noise +
-                   square(splat(model->polarisation_error / 5) * polarisation_v);
-    sample.weight = pick(measured, cell->probability[now->regime], splat(0));
-    sample.bias = nominal->diaphragm_ohm * current_noise;
-    const rls_rules rules = {model->prior_variance, now->step_s / model->memory_s,
-                             model->least_forgetting_factor, model->gate};
-    const vec log_time[2] = {fit->value[FAST_LOG_TIME], fit->value[SLOW_LOG_TIME]};
-    rls_update(fit, &sample, &rules);
-    UNROLL for (int k = 0; k < 2; k++)
-        cell->nominal_v[k] += cell->sensitivity_v[k] * (fit->value[FAST_LOG_TIME + k] - log_time[k]);
+/* Eqs. 14–17: corrects one mode's belief with the voltage, and says how well it foresaw it. */
+INLINE verdict measure(const imm_model *model, const context *now, const evidence *seen,
+                       const identified *fit, const forecast *foreseen, belief *state) {
+    const vec current_a = splat(now->current_a), ohmic_ohm = ohmic_resistance(model, &seen->nominal, fit);
+    const vec expected_v = foreseen->voltage_v + (seen->hysteresis_v - ohmic_ohm * current_a);
+    const vec innovation_v = pick(seen->measured, seen->voltage_v - expected_v, splat(0));
+    const vec variance = foreseen->variance + splat(model->voltage_variance) +
+                         square(ohmic_ohm) * splat(model->current_variance) +
+                         fit->covariance[0] * square(seen->nominal.diaphragm_ohm * current_a);
+    const vec widened = gated_variance(innovation_v, variance, model->gate);
+    const vec root_precision = inverse_sqrt(widened);
+    const vec precision = pick(seen->measured, square(root_precision), splat(0));
+    ukf_correct(state, foreseen, innovation_v, precision);
+    const vec likelihood = root_precision * vexp(square(innovation_v) * precision * splat(-0.5));
+    return (verdict){.likelihood = pick(seen->measured, likelihood, splat(1)),
+                     .voltage_v = expected_v + foreseen->variance * precision * innovation_v,
+                     .outlier = widened > variance};
 }
 
-/* Adds the block to the cluster's estimates, and to its limits for a next step of the same length. */
-INLINE void add_cell(const imm_model *model, const context *now, const circuit *nominal,
-                     const block *cell, const belief *fused, const vec moved[2], vec temperature_c,
-                     vec weight, totals *sum) {
-    const identified *fit = &cell->fit[now->regime];
-    const vec ohmic_ohm = ohmic_resistance(model, nominal, fit);
-    const vec resting_v = cell->voltage_model_v + ohmic_ohm * splat(now->current_a) +
-                          moved[FAST] * fused->mean[1 + FAST] + moved[SLOW] * fused->mean[1 + SLOW];
-    const vec headroom_v[2] = {resting_v - splat(model->cutoff_voltage_v),
-                               charge_voltage(model, temperature_c) - resting_v};
-    const vec emf_ohm = nominal->emf_slope_v * cell->soc_per_as * splat(now->step_s);
-    UNROLL for (int way = 0; way < 2; way++) {
-        vec ohm = ohmic_ohm + emf_ohm;
-        UNROLL for (int k = 0; k < 2; k++) ohm += moved[k] * fit->value[FAST_GAIN + k] * nominal->branch_ohm[way][k];
-        sum->limit_a[way] = vmin(headroom_v[way] / ohm, sum->limit_a[way]);
-        if (way == DISCHARGE) sum->ohm += weight * ohm;
-    }
-    sum->voltage_v += weight * resting_v;
-    sum->ohmic_variance += weight * fit->covariance[0];
-    sum->cells += weight;
-    sum->soc += weight * cell->soc;
-    sum->soc_min = vmin(sum->soc_min, cell->soc);
-    sum->soc_max = vmax(sum->soc_max, cell->soc);
-    sum->soc_std += weight * cell->soc_std;
-    sum->soh += weight * cell->soh;
-    sum->soh_min = vmin(sum->soh_min, cell->soh);
-    sum->soh_std += weight * cell->soh_std;
-    sum->soc_per_as += weight * cell->soc_per_as;
-    UNROLL for (int mode = 0; mode < MODES; mode++) sum->probability[mode] += weight * cell->probability[mode];
-}
-
-INLINE void publish(const imm_model *model, const context *now, const totals *sum, imm_cluster *cluster) {
-    const double cells = lane_sum(sum->cells);
-    cluster->soc = lane_sum(sum->soc) / cells;
-    cluster->soc_min = lane_min(sum->soc_min);
-    cluster->soc_max = lane_max(sum->soc_max);
-    cluster->soc_std = lane_sum(sum->soc_std) / cells;
-    cluster->soh = lane_sum(sum->soh) / cells;
-    cluster->soh_min = lane_min(sum->soh_min);
-    cluster->soh_std = lane_sum(sum->soh_std) / cells;
-    cluster->capacity_ah = cells / lane_sum(sum->soc_per_as) / 3600;
-    for (int mode = 0; mode < MODES; mode++) cluster->probability[mode] = lane_sum(sum->probability[mode]) / cells;
-    cluster->resets += lane_sum(sum->resets);
-
-    const double volts = cluster->voltage_v = lane_sum(sum->voltage_v);
-    const double ohm = cluster->resistance_ohm = lane_sum(sum->ohm);
-    /* The limit is uncertain through the voltage reading, and through the resistance over the
-       distance from the present current. One standard deviation is held back. */
-    const double relative_variance = lane_sum(sum->ohmic_variance) / cells;
-    const double reading_a = model->voltage_bias_v * cells / ohm;
-    const double rated_a[2] = {model->max_discharge_current_a, model->max_charge_current_a};
-    double limit_a[2], std_a[2];
-    for (int way = 0; way < 2; way++) {
-        const double expected_a = lane_min(sum->limit_a[way]);
-        const double distance_a = (way == DISCHARGE ? expected_a : -expected_a) - now->current_a;
-        std_a[way] = sqrt(reading_a * reading_a + relative_variance * distance_a * distance_a);
-        limit_a[way] = fmax(0, fmin(expected_a - std_a[way], rated_a[way]));
-    }
-    const double out_a = fmin(limit_a[DISCHARGE], volts / (2 * ohm)), in_a = limit_a[CHARGE];
-    cluster->discharge_limit_w = fmax(0, out_a * (volts - out_a * ohm));
-    cluster->charge_limit_w = fmax(0, in_a * (volts + in_a * ohm));
-    cluster->limit_std_w = volts * fmax(std_a[DISCHARGE], std_a[CHARGE]);
-}
-
-INLINE void update_block(const imm_model *model, const real *tables, const context *now, block *cell,
-                         vec voltage_v, vec temperature_c, vec weight, totals *sum) {
-    const mask measured = vabs(voltage_v) < splat(1e6);
-    if (model->identify && now->regime != now->last_regime)
-        hand_over(model, &cell->fit[now->last_regime], &cell->fit[now->regime]);
-
-    if (now->opens_window) update_capacity(model, tables, cell, temperature_c);
-    const vec soc_step = cell->soc_per_as * splat(-now->mean_current_a * now->step_s);
-    const vec throughput = vabs(soc_step);
-    cell->hysteresis += (splat(now->mean_current_a < 0 ? 1 : -1) - cell->hysteresis) *
-                        relaxed(throughput * splat(1 / model->hysteresis_soc));
-    const vec counted_soc = cell->soc + soc_step;
-    const circuit nominal = nominal_circuit(model, tables, now, counted_soc, temperature_c);
-    const vec hysteresis_v = cell->hysteresis * nominal.half_gap_v;
-    const vec soc_per_v = 1 / vmax(nominal.emf_slope_v, splat(0.02));
-    const vec soc_noise = splat(model->soc_variance_per_s * now->step_s) +
-                          splat(model->soc_variance_per_soc) * throughput +
-                          splat(now->hysteresis_settled) * square(nominal.half_gap_v * soc_per_v);
-
-    belief filter[MODES];
-    vec prior[MODES], spans[MODES][2], moved[MODES][2], likelihood[MODES], model_v[MODES];
-    mask outlier = measured;
-    UNROLL for (int mode = 0; mode < MODES; mode++) {
-        vec share[MODES];
-        prior[mode] = splat(0);
-        UNROLL for (int from = 0; from < MODES; from++)
-            prior[mode] += share[from] = splat(now->switching[from][mode]) * cell->probability[from];
-        const vec scale = 1 / prior[mode];
-        UNROLL for (int from = 0; from < MODES; from++) share[from] *= scale;
-        filter[mode] = mix(cell->filter, share);
-
-        const identified *fit = &cell->fit[mode];
-        UNROLL for (int k = 0; k < 2; k++) moved[mode][k] = relaxed(spans[mode][k] = elapsed(model, now, fit, k));
-        const transition move =
-            mode_transition(model, now, &nominal, fit, mode, moved[mode], soc_step, soc_noise);
-        ukf_predict(&filter[mode], &move);
-
-        const forecast seen = ukf_forecast(&filter[mode], tables, cell->soc);
-        const vec ohmic_ohm = ohmic_resistance(model, &nominal, fit);
-        const vec expected_v = seen.voltage_v + (hysteresis_v - ohmic_ohm * splat(now->current_a));
-        const vec innovation_v = pick(measured, voltage_v - expected_v, splat(0));
-        const vec variance = seen.variance + splat(model->voltage_variance) +
-                             square(ohmic_ohm) * splat(model->current_variance) +
-                             fit->covariance[0] * square(nominal.diaphragm_ohm * splat(now->current_a));
-        const vec widened = gated_variance(innovation_v, variance, model->gate);
-        const vec precision = pick(measured, 1 / widened, splat(0));
-        outlier &= widened > variance;
-        ukf_correct(&filter[mode], &seen, innovation_v, precision);
-        model_v[mode] = expected_v + seen.variance * precision * innovation_v;
-        likelihood[mode] = pick(measured, vsqrt(precision) * vexp(square(innovation_v) * precision / -2), splat(1));
-    }
-
-    /* Eqs. 18–21, with the predicted mode probabilities. */
-    vec total = {0}, diaphragm = {0};
-    UNROLL for (int mode = 0; mode < MODES; mode++) total += likelihood[mode] *= prior[mode];
-    const vec scale = 1 / total;
+/* Eqs. 18–21, with the predicted mode probabilities. Stores the modes, counted from the fused SOC. */
+INLINE belief fuse(block *cell, belief filter[MODES], const vec prior[MODES], const verdict result[MODES]) {
+    vec weight[MODES];
+    UNROLL for (int mode = 0; mode < MODES; mode++) weight[mode] = prior[mode] * result[mode].likelihood;
+    const vec scale = 1 / (weight[0] + weight[1] + weight[2]);
     cell->voltage_model_v = splat(0);
     UNROLL for (int mode = 0; mode < MODES; mode++) {
-        cell->probability[mode] = likelihood[mode] * scale;
-        cell->voltage_model_v += cell->probability[mode] * model_v[mode];
+        cell->probability[mode] = weight[mode] *= scale;
+        cell->voltage_model_v += weight[mode] * result[mode].voltage_v;
     }
-    const belief fused = mix(filter, cell->probability);
+    const belief fused = mix(filter, weight);
     const vec soc = clamp(cell->soc + fused.mean[0], 0, 1);
     const vec shift = pick((soc > 0) & (soc < 1), soc - cell->soc, fused.mean[0]);
     UNROLL for (int mode = 0; mode < MODES; mode++) {
@@ -305,45 +115,107 @@ INLINE void update_block(const imm_model *model, const real *tables, const conte
         cell->filter[mode] = filter[mode];
     }
     cell->soc = pick(shift == shift, soc, cell->soc);
+    return fused;
+}
 
-    /* No amount of averaging removes a steady voltage error, so it is added to the filter's own variance. */
+/* No amount of averaging removes a steady voltage error, so it is added to the filter's own variance. */
+INLINE vec soc_std(const imm_model *model, const context *now, const evidence *seen, const belief *fused) {
     const vec bias = splat(model->voltage_bias_v * model->voltage_bias_v) +
-                     square(splat(model->hysteresis_error) * hysteresis_v) +
-                     square(splat(now->hysteresis_std) * nominal.half_gap_v);
-    cell->soc_std = vsqrt(fused.covariance[0] + bias * square(soc_per_v));
+                     square(splat(model->hysteresis_error) * seen->hysteresis_v) +
+                     square(splat(now->hysteresis_std) * seen->nominal.half_gap_v);
+    const vec variance = fused->covariance[0] + bias * square(seen->soc_per_v);
+    return variance * inverse_sqrt(variance);
+}
 
-    if (model->identify) {
-        const vec drift = splat(model->offset_variance_per_s * now->step_s) +
-                          splat(model->offset_variance_per_soc) * throughput;
-        UNROLL for (int mode = 0; mode < MODES; mode++) cell->fit[mode].covariance[pair(OFFSET, OFFSET)] += drift;
-        identify(model, now, &nominal, cell, spans[now->regime], moved[now->regime],
-                 (nominal.emf_v - voltage_v) + hysteresis_v, measured);
-        cell->corrections_v += lookup(tables, OCV, locate(soc)) - nominal.emf_v;
-    }
-    UNROLL for (int mode = 0; mode < MODES; mode++) diaphragm += cell->probability[mode] * cell->fit[mode].value[DIAPHRAGM];
-    cell->diaphragm_sum += diaphragm * splat(now->step_s);
+INLINE mask is_sound(const imm_model *model, const block *cell, const identified *fit, const belief *fused) {
+    const vec probe = cell->soc_std + cell->voltage_model_v + cell->diaphragm_sum + fit->value[OFFSET] +
+                      cell->corrections_v + cell->trend + cell->nominal_v[FAST] + cell->nominal_v[SLOW];
+    vec least = vmin(fused->covariance[pair(1, 1)], fused->covariance[pair(2, 2)]);
+    UNROLL for (int i = 0; i < PARAMETERS; i++) least = vmin(least, fit->covariance[pair(i, i)]);
+    return (vabs(probe) < splat(1e12)) & (least > 0) & (cell->outliers < splat(model->failure_samples));
+}
 
-    cell->outliers = pick(outlier, cell->outliers + 1, splat(0));
+INLINE cell_estimate report(const imm_model *model, const context *now, const circuit *nominal,
+                            const block *cell, const lags *lag, vec relaxing_v) {
     const identified *fit = &cell->fit[now->regime];
-    const vec probe = fused.covariance[0] + cell->voltage_model_v + cell->diaphragm_sum +
-                      fit->value[OFFSET] + cell->corrections_v;
-    mask sound = (vabs(probe) < splat(1e12)) & (cell->outliers < splat(model->failure_samples));
-    UNROLL for (int i = 0; i < STATES; i++) sound &= fused.covariance[pair(i, i)] > 0;
-    UNROLL for (int i = 0; i < PARAMETERS; i++) sound &= fit->covariance[pair(i, i)] > 0;
-    belief reported = fused;
+    const vec ohmic_ohm = ohmic_resistance(model, nominal, fit);
+    cell_estimate estimate = {
+        .soc = cell->soc, .soc_std = cell->soc_std, .soh = cell->soh, .soh_std = cell->soh_std,
+        .soc_per_as = cell->soc_per_as,
+        .probability = {cell->probability[0], cell->probability[1], cell->probability[2]},
+        .resting_v = cell->voltage_model_v + ohmic_ohm * splat(now->current_a) + relaxing_v,
+        .charge_voltage_v = nominal->charge_voltage_v, .ohmic_variance = fit->covariance[0]};
+    UNROLL for (int way = 0; way < 2; way++) {
+        estimate.ohm[way] = ohmic_ohm + nominal->emf_slope_v * cell->soc_per_as * splat(now->step_s);
+        UNROLL for (int k = 0; k < 2; k++)
+            estimate.ohm[way] += lag->moved[k] * fit->value[FAST_GAIN + k] * nominal->branch_ohm[way][k];
+    }
+    return estimate;
+}
+
+/* What the next block will read, in twelve parts: all but the covariances of idle modes. */
+INLINE void prefetch_next(const context *now, const block *cell, int part) {
+    const block *next = cell + 1;
+    if (part < 7) prefetch(next, offsetof(block, fit) / sizeof(vec), part, 7);
+    else if (part < 9) prefetch(&next->fit[(now->regime + part - 6) % MODES], PARAMETERS + 1, 0, 1);
+    else prefetch(&next->fit[now->regime], sizeof(identified) / sizeof(vec), part - 9, 3);
+}
+
+INLINE void update_block(const imm_model *model, const real *tables, const context *now, block *cell,
+                         vec voltage_v, vec temperature_c, vec weight, totals *sum) {
+    if (model->identify && now->regime != now->last_regime)
+        hand_over(model, &cell->fit[now->last_regime], &cell->fit[now->regime]);
+    if (now->opens_window) update_capacity(model, tables, cell, temperature_c);
+    prefetch_next(now, cell, 0);
+    const evidence seen = gather_evidence(model, tables, now, cell, voltage_v, temperature_c);
+
+    /* Stage by stage, not mode by mode: the three chains of dependent operations then overlap. */
+    belief filter[MODES];
+    lags lag[MODES];
+    forecast foreseen[MODES];
+    verdict result[MODES];
+    vec prior[MODES];
+    UNROLL for (int mode = 0; mode < MODES; mode++) {
+        prefetch_next(now, cell, 1 + mode);
+        lag[mode] = branch_lags(model, now, &cell->fit[mode]);
+        filter[mode] = interact(now, cell, mode, &prior[mode]);
+        const transition move = mode_transition(model, now, &seen, &cell->fit[mode], mode, &lag[mode]);
+        ukf_predict(&filter[mode], &move);
+    }
+    UNROLL for (int mode = 0; mode < MODES; mode++) {
+        prefetch_next(now, cell, 4 + mode);
+        foreseen[mode] = ukf_forecast(&filter[mode], tables, cell->soc);
+    }
+    UNROLL for (int mode = 0; mode < MODES; mode++) {
+        prefetch_next(now, cell, 7 + mode);
+        result[mode] = measure(model, now, &seen, &cell->fit[mode], &foreseen[mode], &filter[mode]);
+    }
+    const belief fused = fuse(cell, filter, prior, result);
+    prefetch_next(now, cell, 10);
+    cell->soc_std = soc_std(model, now, &seen, &fused);
+    cell->outliers = pick(result[0].outlier & result[1].outlier & result[2].outlier, cell->outliers + 1, splat(0));
+
+    const lags *active = &lag[now->regime];
+    if (model->identify) {
+        const vec drop_v = (seen.nominal.emf_v - voltage_v) + seen.hysteresis_v;
+        identify(model, now, &seen.nominal, cell, active, drop_v, seen.measured);
+        cell->corrections_v += lookup(tables, OCV, locate(cell->soc)) - seen.nominal.emf_v;
+    }
+    prefetch_next(now, cell, 11);
+    UNROLL for (int mode = 0; mode < MODES; mode++)
+        cell->diaphragm_sum += cell->probability[mode] * (cell->fit[mode].value[DIAPHRAGM] - 1) * splat(now->step_s);
+
+    const mask sound = is_sound(model, cell, &cell->fit[now->regime], &fused);
+    vec relaxing_v = active->moved[FAST] * fused.mean[1 + FAST] + active->moved[SLOW] * fused.mean[1 + SLOW];
     if (__builtin_expect(any(~sound), 0)) {
         restart(model, tables, cell, ~sound, temperature_c, now->window_s);
         cell->resets += pick(sound, splat(0), splat(1));
         sum->resets += pick(sound, splat(0), weight);
-        for (int i = 0; i < STATES; i++) reported.mean[i] = pick(sound, fused.mean[i], splat(0));
+        relaxing_v = pick(sound, relaxing_v, splat(0));
     }
     if (now->closes_window) close_window(model, cell, now->window_s);
-    add_cell(model, now, &nominal, cell, &reported, moved[now->regime], temperature_c, weight, sum);
-}
-
-INLINE totals empty_totals(void) {
-    return (totals){.soc_min = splat(INFINITY), .soc_max = splat(-INFINITY),
-                    .soh_min = splat(INFINITY), .limit_a = {splat(1e9), splat(1e9)}};
+    const cell_estimate estimate = report(model, now, &seen.nominal, cell, active, relaxing_v);
+    add_cell(model, &estimate, weight, sum);
 }
 
 static void update(const imm_model *model, const void *tables, const void *weights, void *blocks,
@@ -354,32 +226,34 @@ static void update(const imm_model *model, const void *tables, const void *weigh
     for (int b = 0; b < block_count; b++)
         update_block(model, tables, &now, (block *)blocks + b, ((const vec *)sample->voltage_v)[b],
                      ((const vec *)sample->temperature_c)[b], ((const vec *)weights)[b], &sum);
-    publish(model, &now, &sum, cluster);
+    publish(model, &sum, now.current_a, cluster);
     restore_subnormals(saved);
 }
 
 /* Until the first sample, the estimates and limits are those of a resting cell at 25 °C. */
 static void start(const imm_model *model, const void *tables, const void *weights, void *blocks,
                   int block_count, imm_cluster *cluster) {
-    const context now = {.activation = 1, .regime = DYNAMIC_DISCHARGE};
-    const vec temperature_c = splat(25), moved[2] = {0};
+    const context now = {.regime = DYNAMIC_DISCHARGE};
+    const vec temperature_c = splat(25);
+    const lags none = {0};
     cluster->regime = now.regime;
     cluster->slow_current_a = cluster->window_s = 0;
+    memset(cluster->offset_drift, 0, sizeof cluster->offset_drift);
     totals sum = empty_totals();
     for (int b = 0; b < block_count; b++) {
         block *cell = (block *)blocks + b;
         restart(model, tables, cell, ~(mask){0}, temperature_c, 0);
-        const circuit nominal = nominal_circuit(model, tables, &now, cell->soc, temperature_c);
-        add_cell(model, &now, &nominal, cell, cell->filter, moved, temperature_c,
-                 ((const vec *)weights)[b], &sum);
+        const circuit nominal = nominal_circuit(model, tables, 1, cell->soc, temperature_c);
+        const cell_estimate estimate = report(model, &now, &nominal, cell, &none, splat(0));
+        add_cell(model, &estimate, ((const vec *)weights)[b], &sum);
     }
-    publish(model, &now, &sum, cluster);
+    publish(model, &sum, 0, cluster);
 }
 
 #define FIELD(member) BLOCK_FIELD(block, member)
 static const block_field fields[] = {
     FIELD(soc), FIELD(soc_std), FIELD(hysteresis), FIELD(voltage_model_v), FIELD(probability),
-    FIELD(filter), FIELD(nominal_v), FIELD(sensitivity_v), FIELD(corrections_v), FIELD(soh),
+    FIELD(filter), FIELD(nominal_v), FIELD(sensitivity_v), FIELD(corrections_v), FIELD(trend), FIELD(soh),
     FIELD(soh_std), FIELD(diaphragm_sum), FIELD(soc_per_as), FIELD(capacity_scale), FIELD(outliers),
     FIELD(resets), FIELD(fit), {0}};
 

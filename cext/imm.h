@@ -30,6 +30,7 @@ typedef struct {
 typedef struct {
     /* Carried between steps. */
     double regime, slow_current_a, window_s, hysteresis_std;
+    double offset_drift[3]; /* variance that each mode's offset has gained since its last update */
     /* Estimates, as means over the cells unless named otherwise. */
     double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah;
     double probability[3];

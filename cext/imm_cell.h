@@ -10,9 +10,10 @@ typedef struct {
     vec soc, soc_std, hysteresis, voltage_model_v;
     vec probability[MODES];
     belief filter[MODES];
-    /* Identification: the nominal branches, their derivatives by log τ, and the sum of the
+    /* Identification: the nominal branches, their derivatives by 1/τ, and the sum of the
        filter's corrections to the OCV, which the regression must not see as a signal. */
-    vec nominal_v[2], sensitivity_v[2], corrections_v;
+    vec nominal_v[2], sensitivity_v[2], corrections_v, trend;
+    /* `diaphragm_sum` integrates the relative rise of R_d over the SOH window. */
     vec soh, soh_std, diaphragm_sum, soc_per_as, capacity_scale;
     vec outliers, resets;
     identified fit[MODES];
@@ -40,7 +41,7 @@ static __attribute__((noinline)) void restart(const imm_model *model, const real
     fresh.soh_std = splat(sqrt(model->prior_variance[DIAPHRAGM]) * soh_per_factor(model));
     fresh.voltage_model_v = lookup(tables, OCV, locate(fresh.soc));
     const vec factor = 1 + (1 - fresh.soh) * splat(1 / soh_per_factor(model));
-    fresh.diaphragm_sum = factor * splat(window_s);
+    fresh.diaphragm_sum = (factor - 1) * splat(window_s);
     update_capacity(model, tables, &fresh, temperature_c);
     for (int mode = 0; mode < MODES; mode++) {
         fresh.probability[mode] = splat(1.0 / MODES);
@@ -48,7 +49,7 @@ static __attribute__((noinline)) void restart(const imm_model *model, const real
         for (int i = 1; i < STATES; i++)
             fresh.filter[mode].covariance[pair(i, i)] = splat(model->initial_polarisation_variance);
         fresh.fit[mode].value[DIAPHRAGM] = factor;
-        fresh.fit[mode].value[FAST_GAIN] = fresh.fit[mode].value[SLOW_GAIN] = splat(1);
+        for (int i = FAST_GAIN; i <= SLOW_RATE; i++) fresh.fit[mode].value[i] = splat(1);
         for (int i = 0; i < PARAMETERS; i++)
             fresh.fit[mode].covariance[pair(i, i)] = splat(model->prior_variance[i]);
     }
@@ -56,30 +57,12 @@ static __attribute__((noinline)) void restart(const imm_model *model, const real
         ((vec *)cell)[i] = pick(chosen, ((vec *)&fresh)[i], ((vec *)cell)[i]);
 }
 
-/* A mode that has seen little starts from what the last mode learnt. Otherwise a rare mode, such
-   as constant voltage, would report its prior as the cell's health. */
-static __attribute__((noinline)) void hand_over(const imm_model *model, const identified *from,
-                                                identified *to) {
-    const mask ignorant = to->covariance[0] > 4 * from->covariance[0];
-    if (!any(ignorant)) return;
-    for (int i = 0; i < PARAMETERS; i++) {
-        to->value[i] = pick(ignorant, from->value[i], to->value[i]);
-        for (int j = 0; j <= i; j++) {
-            /* The branches may truly differ between modes; the diaphragm does not. */
-            const int branch = i == j && i != DIAPHRAGM && i != OFFSET;
-            const vec widened = 2 * from->covariance[pair(i, j)] +
-                                splat(branch ? model->prior_variance[i] / 100 : 0);
-            to->covariance[pair(i, j)] = pick(ignorant, widened, to->covariance[pair(i, j)]);
-        }
-    }
-}
-
 /* Eqs. 23–25: the probability-weighted diaphragm resistance, averaged over the window just ended. */
 static __attribute__((noinline)) void close_window(const imm_model *model, block *cell, double window_s) {
     vec variance = {0};
     for (int mode = 0; mode < MODES; mode++)
         variance += cell->probability[mode] * cell->fit[mode].covariance[0];
-    cell->soh = 1 - (cell->diaphragm_sum * splat(1 / window_s) - 1) * splat(soh_per_factor(model));
+    cell->soh = 1 - cell->diaphragm_sum * splat(soh_per_factor(model) / window_s);
     cell->soh_std = vsqrt(variance) * splat(soh_per_factor(model));
     cell->diaphragm_sum = splat(0);
 }

@@ -13,6 +13,8 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 vector_args = cc.get_supported_arguments('-fno-math-errno', '-ffp-contract=fast', '-Wno-psabi')
+# The kernels are vectorised and unrolled explicitly, and -O3 only makes them slower to compile.
+optimisation = ['optimization=2']
 
 checked = get_option('checks') ? 'True' : 'False'
 cython_args = [
@@ -55,6 +57,7 @@ foreach module, sources : modules
         module + '_' + variant,
         sources,
         c_args: common_args + vector_args + isa_args + ['-DVARIANT=' + variant, '-DSINGLE=' + single],
+        override_options: optimisation,
         gnu_symbol_visibility: 'hidden',
       )
     endforeach
@@ -65,7 +68,7 @@ foreach module, sources : modules
     c_args: common_args,
     cython_args: cython_args,
     link_with: variants,
-    override_options: ['optimization=2'],
+    override_options: optimisation,
     dependencies: [openmp, libm],
     subdir: 'storage_sim/kernels',
     install: true,

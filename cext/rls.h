@@ -8,8 +8,8 @@
 
 #include "ukf.h"
 
-/* Three factors on nominal resistances, two logarithms of factors on time constants, and volts. */
-enum { DIAPHRAGM, FAST_GAIN, SLOW_GAIN, FAST_LOG_TIME, SLOW_LOG_TIME, OFFSET, PARAMETERS };
+/* Factors on three nominal resistances and on the branches' rates 1/τ, and volts. */
+enum { DIAPHRAGM, FAST_GAIN, SLOW_GAIN, FAST_RATE, SLOW_RATE, OFFSET, PARAMETERS };
 enum { PARAMETER_PAIRS = PARAMETERS * (PARAMETERS + 1) / 2 };
 
 typedef struct {
@@ -17,7 +17,8 @@ typedef struct {
 } identified;
 
 typedef struct {
-    vec gradient[PARAMETERS], error_v, noise;
+    vec gradient[OFFSET]; /* the offset's is 1 */
+    vec error_v, noise;
     vec weight; /* 0 to 1: how far the sample belongs to this model */
     vec bias;   /* expected product of error and first regressor, due to current noise, negated */
 } regression;
@@ -27,19 +28,30 @@ typedef struct {
     double forgetting_per_sample, least_forgetting_factor, gate;
 } rls_rules;
 
-INLINE void rls_update(identified *fit, const regression *sample, const rls_rules *rules) {
+/* 1 − λ. As in Shu et al. eq. 6 it grows with the squared normalised error, but a changed R_d hides
+   in the noise of single errors. So it also grows when errors keep pushing R_d one way: when their
+   running mean, `trend`, passes 3.5 of its standard deviations. */
+INLINE vec forgetting(vec *trend, vec normalised_error, vec direction, const regression *sample,
+                      const rls_rules *rules) {
+    const double pace = 1. / 64, threshold = 3.5 * 3.5 * pace / 2, response = 0.2;
+    const vec push = clamp(pick(direction < 0, -normalised_error, normalised_error), -3, 3);
+    *trend += sample->weight * splat(pace) * (push - *trend);
+    const vec forgotten = square(normalised_error) * splat(rules->forgetting_per_sample) +
+                          vmax(square(*trend) - splat(threshold), splat(0)) * splat(response);
+    return sample->weight * vmin(forgotten, splat(1 - rules->least_forgetting_factor));
+}
+
+INLINE void rls_update(identified *fit, vec *trend, const regression *sample, const rls_rules *rules) {
     vec cross[PARAMETERS], variance = sample->noise;
     UNROLL for (int i = 0; i < PARAMETERS; i++) {
         cross[i] = fit->covariance[pair(i, OFFSET)];
         UNROLL for (int j = 0; j < OFFSET; j++) cross[i] += fit->covariance[pair(i, j)] * sample->gradient[j];
-        variance += cross[i] * sample->gradient[i];
+        variance += i == OFFSET ? cross[i] : cross[i] * sample->gradient[i];
     }
     const vec precision = sample->weight / gated_variance(sample->error_v, variance, rules->gate);
 
-    /* Shu et al. eq. 6, bounded: 1 − λ grows with the squared normalised error. */
-    const vec forgotten = sample->weight * vmin(
-        square(sample->error_v) / variance * splat(rules->forgetting_per_sample),
-        splat(1 - rules->least_forgetting_factor));
+    const vec normalised_error = sample->error_v * inverse_sqrt(variance);
+    const vec forgotten = forgetting(trend, normalised_error, cross[DIAPHRAGM], sample, rules);
     /* λ^−½ to first order. A parameter back at its prior forgets no more, which stops wind-up. */
     vec growth[PARAMETERS];
     UNROLL for (int i = 0; i < PARAMETERS; i++) {
@@ -56,7 +68,7 @@ INLINE void rls_update(identified *fit, const regression *sample, const rls_rule
     }
     /* Unbounded time constants make the recursion diverge. */
     UNROLL for (int i = DIAPHRAGM; i <= SLOW_GAIN; i++) fit->value[i] = clamp(fit->value[i], 0.1, 10);
-    UNROLL for (int i = FAST_LOG_TIME; i <= SLOW_LOG_TIME; i++) fit->value[i] = clamp(fit->value[i], -1, 1);
+    UNROLL for (int i = FAST_RATE; i <= SLOW_RATE; i++) fit->value[i] = clamp(fit->value[i], 0.3, 3);
 }
 
 #endif

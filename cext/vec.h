@@ -65,6 +65,16 @@ INLINE vec vsqrt(vec x) {
 }
 #endif
 
+/* For x above zero. One Newton step brings the processor's quick estimate to a float's precision. */
+INLINE vec inverse_sqrt(vec x) {
+#if defined(__AVX512F__) && SINGLE
+    const vec guess = _mm512_rsqrt14_ps(x);
+    return guess * (splat(1.5) - splat(0.5) * x * guess * guess);
+#else
+    return 1 / vsqrt(x);
+#endif
+}
+
 INLINE vec clamp(vec x, double low, double high) { return vmin(vmax(x, splat(low)), splat(high)); }
 
 INLINE int any(mask when) {
@@ -79,6 +89,10 @@ INLINE int any(mask when) {
 #endif
 }
 
+#ifdef __AVX512F__
+INLINE double lane_sum(vec x) { return X86(reduce_add)(x); }
+INLINE double lane_min(vec x) { return X86(reduce_min)(x); }
+#else
 INLINE double lane_sum(vec x) {
     double sum = 0;
     for (int lane = 0; lane < LANES; lane++) sum += x[lane];
@@ -90,8 +104,17 @@ INLINE double lane_min(vec x) {
     for (int lane = 1; lane < LANES; lane++) least = x[lane] < least ? x[lane] : least;
     return least;
 }
+#endif
 
 INLINE double lane_max(vec x) { return -lane_min(-x); }
+
+/* Asks for part `part` of `parts` of some vectors ahead of their use. A plant's cells overflow the
+   core's cache, and a few requests at a time between the arithmetic hide the wait for them. */
+INLINE void prefetch(const void *start, int vectors, int part, int parts) {
+    const int lines = (vectors * VEC_BYTES + 63) / 64;
+    _Pragma("GCC unroll 32") for (int line = lines * part / parts; line < lines * (part + 1) / parts; line++)
+        __builtin_prefetch((const char *)start + 64 * line, 0, 2);
+}
 
 /* Adding this pushes the fraction out of the mantissa, which leaves a whole number in its low bits. */
 #define ROUNDING_SHIFT (1.5 * (double)((int64_t)1 << MANTISSA_BITS))

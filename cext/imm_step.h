@@ -1,0 +1,80 @@
+/* What one step of the IMM shares among all cells of a cluster, which carry one current. */
+#ifndef IMM_STEP_H
+#define IMM_STEP_H
+
+#include "circuit.h"
+
+typedef struct {
+    double step_s, mean_current_a, current_a, activation;
+    double switching[MODES][MODES];
+    double hysteresis_std, hysteresis_settled, offset_drift, window_s;
+    int regime, last_regime, excited, opens_window, closes_window;
+} context;
+
+/* The charger holds the voltage of the highest cell, so one cell at the limit sets the string's regime. */
+INLINE int observe_regime(const imm_model *model, const imm_sample *sample, int block_count) {
+    if (sample->current_a > model->rest_current_a) return DYNAMIC_DISCHARGE;
+    const vec *voltage_v = sample->voltage_v, *temperature_c = sample->temperature_c;
+    vec excess_v = splat(-INFINITY);
+    for (int b = 0; b < block_count; b++)
+        excess_v = vmax(voltage_v[b] - charge_voltage(model, temperature_c[b]), excess_v);
+    if (lane_max(excess_v) > -model->constant_voltage_margin_v) return CONSTANT_VOLTAGE;
+    return sample->current_a < -model->rest_current_a ? CONSTANT_CURRENT : DYNAMIC_DISCHARGE;
+}
+
+/* Near zero current the modes predict the same voltage, and likelihood alone cannot tell them
+   apart. So the Markov chain is conditioned on the regime that the measurements show. */
+INLINE void fill_switching(const imm_model *model, context *now) {
+    const double leave = fmax(-expm1(-now->step_s / model->mode_hold_s) / MODES, 1e-6);
+    for (int from = 0; from < MODES; from++) {
+        double *row = now->switching[from], sum = 0;
+        for (int to = 0; to < MODES; to++) {
+            row[to] = from == to ? 1 - (MODES - 1) * leave : leave;
+            row[to] *= to == now->regime ? 1 : model->off_regime_weight;
+            sum += row[to];
+        }
+        const double scale = 1 / sum;
+        for (int to = 0; to < MODES; to++) row[to] *= scale;
+    }
+}
+
+/* A steady current tells nothing about resistances, so learning and forgetting pause. */
+INLINE void plan_identification(const imm_model *model, imm_cluster *cluster, double throughput,
+                                context *now) {
+    now->excited = model->identify && fabs(now->current_a - cluster->slow_current_a) > model->excitation_a;
+    cluster->slow_current_a += -expm1(-now->step_s / model->time_constant_s[SLOW]) *
+                               (now->mean_current_a - cluster->slow_current_a);
+    for (int mode = 0; mode < MODES; mode++)
+        cluster->offset_drift[mode] +=
+            model->offset_variance_per_s * now->step_s + model->offset_variance_per_soc * throughput;
+    if (now->excited) {
+        now->offset_drift = cluster->offset_drift[now->regime];
+        cluster->offset_drift[now->regime] = 0;
+    }
+}
+
+INLINE context begin_step(const imm_model *model, imm_cluster *cluster, const imm_sample *sample,
+                          int block_count) {
+    context now = {.step_s = sample->step_s, .mean_current_a = sample->mean_current_a,
+                   .current_a = sample->current_a, .last_regime = (int)cluster->regime};
+    now.activation = activation_share(now.mean_current_a, model->activation_knee_a);
+    cluster->regime = now.regime = observe_regime(model, sample, block_count);
+    fill_switching(model, &now);
+
+    const double throughput = fabs(now.mean_current_a) * now.step_s / model->capacity_as;
+    plan_identification(model, cluster, throughput, &now);
+
+    /* Throughput makes the cell forget its unknown starting hysteresis. */
+    const double unknown = cluster->hysteresis_std;
+    if (unknown > 1e-6) now.hysteresis_std = unknown * exp(-throughput / model->hysteresis_soc);
+    now.hysteresis_settled = unknown * unknown - now.hysteresis_std * now.hysteresis_std;
+    cluster->hysteresis_std = now.hysteresis_std;
+
+    now.opens_window = cluster->window_s == 0;
+    now.window_s = cluster->window_s + now.step_s;
+    now.closes_window = now.window_s >= model->soh_window_s * (1 - 1e-9);
+    cluster->window_s = now.closes_window ? 0 : now.window_s;
+    return now;
+}
+
+#endif
