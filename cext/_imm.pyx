@@ -14,7 +14,7 @@ cdef extern from "imm.h" nogil:
         double activation_knee_a, hysteresis_soc
         double charge_voltage_v, charge_voltage_v_per_k, cutoff_voltage_v
         double max_discharge_current_a, max_charge_current_a
-        double voltage_variance, current_variance, voltage_bias_v
+        double voltage_variance, current_variance, voltage_bias_v, resistance_bias
         double soc_variance_per_s, soc_variance_per_soc, polarisation_variance
         double polarisation_error, hysteresis_error
         double initial_soc_variance, initial_polarisation_variance
@@ -28,6 +28,7 @@ cdef extern from "imm.h" nogil:
 
     ctypedef struct imm_cluster:
         double regime, slow_current_a, window_s, hysteresis_std
+        double regime_s[3]
         double offset_drift[3]
         double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah
         double probability[3]

@@ -1,33 +1,48 @@
 """Compares every cell's estimated SOC with the truth."""
 
-from cython cimport floating
-from libc.math cimport fabs
-from libc.stdint cimport int64_t
+from variants cimport address
 
 
-def add_errors(const floating[:, :, :] truth, const floating[:, :, :] estimate,
-               const floating[:, :, :] std, int cells, double bin_width, int64_t[::1] histogram):
-    """Arrays are (cluster, block, lane). Returns the errors' sum, their largest, and how many
-    lie inside the 95 % band."""
-    cdef Py_ssize_t cluster, block, lane, lanes = truth.shape[2], last = histogram.shape[0] - 1
-    cdef floating error, partial, largest = 0, per_bin = 1 / bin_width
-    cdef double total = 0
-    cdef int64_t covered = 0
-    cdef const floating* true_soc
-    cdef const floating* soc
-    cdef const floating* soc_std
-    with nogil:
-        for cluster in range(truth.shape[0]):
-            partial = 0
-            for block in range(truth.shape[1]):
-                true_soc = &truth[cluster, block, 0]
-                soc = &estimate[cluster, block, 0]
-                soc_std = &std[cluster, block, 0]
-                for lane in range(min(lanes, cells - block * lanes)):
-                    error = fabs(soc[lane] - true_soc[lane])
-                    partial += error
-                    largest = max(largest, error)
-                    covered += error <= <floating>1.96 * soc_std[lane]
-                    histogram[<Py_ssize_t>(error * per_bin) if error * per_bin < last else last] += 1
-            total += partial
-    return total, largest, covered
+cdef extern from "score.h" nogil:
+    ctypedef struct field_view:
+        const char* first
+        ptrdiff_t stride
+
+    ctypedef struct score_totals:
+        double error_sum, largest, covered
+
+    ctypedef struct score_kernel:
+        void (*add)(const field_view*, const void*, int, int, score_totals*, double*,
+                    int) noexcept nogil
+
+    const score_kernel* score_for(int isa, int single)
+
+
+cdef class ScoreKernel:
+    cdef const score_kernel* kernel
+    cdef field_view fields[3]
+    cdef object arrays
+    cdef char* weights
+    cdef double[::1] histogram
+    cdef int clusters, block_count
+    cdef public score_totals totals
+
+    def __init__(self, variant, truth, estimate, std, weights, histogram):
+        """The fields are `CellBlocks.view`s."""
+        self.kernel = score_for(variant.isa, variant.single)
+        self.arrays = truth, estimate, std, weights
+        for index, view in enumerate((truth, estimate, std)):
+            self.fields[index].first = <char*><size_t>view.ctypes.data
+            self.fields[index].stride = view.strides[1]
+        self.weights = address(weights)
+        self.histogram = histogram
+        self.clusters, self.block_count = truth.shape[:2]
+
+    def add(self, int turn, int turns):
+        """Adds all cells to the totals, and every `turns`th cluster to the histogram."""
+        cdef int c
+        with nogil:
+            for c in range(self.clusters):
+                self.kernel.add(self.fields, self.weights, c * self.block_count, self.block_count,
+                                &self.totals, &self.histogram[0] if c % turns == turn else NULL,
+                                self.histogram.shape[0])

@@ -121,6 +121,7 @@ INLINE belief fuse(block *cell, belief filter[MODES], const vec prior[MODES], co
 /* No amount of averaging removes a steady voltage error, so it is added to the filter's own variance. */
 INLINE vec soc_std(const imm_model *model, const context *now, const evidence *seen, const belief *fused) {
     const vec bias = splat(model->voltage_bias_v * model->voltage_bias_v) +
+                     square(splat(model->polarisation_error / 2) * fused->mean[1 + SLOW]) +
                      square(splat(model->hysteresis_error) * seen->hysteresis_v) +
                      square(splat(now->hysteresis_std) * seen->nominal.half_gap_v);
     const vec variance = fused->covariance[0] + bias * square(seen->soc_per_v);
@@ -213,7 +214,7 @@ INLINE void update_block(const imm_model *model, const real *tables, const conte
         sum->resets += pick(sound, splat(0), weight);
         relaxing_v = pick(sound, relaxing_v, splat(0));
     }
-    if (now->closes_window) close_window(model, cell, now->window_s);
+    if (now->closes_window) close_window(model, cell, now->window_s, now->regime_s);
     const cell_estimate estimate = report(model, now, &seen.nominal, cell, active, relaxing_v);
     add_cell(model, &estimate, weight, sum);
 }

@@ -13,7 +13,7 @@ typedef struct {
     double charge_voltage_v, charge_voltage_v_per_k, cutoff_voltage_v;
     double max_discharge_current_a, max_charge_current_a;
     /* What the filter assumes of its sensors and its model. */
-    double voltage_variance, current_variance, voltage_bias_v;
+    double voltage_variance, current_variance, voltage_bias_v, resistance_bias;
     double soc_variance_per_s, soc_variance_per_soc, polarisation_variance;
     double polarisation_error, hysteresis_error;
     double initial_soc_variance, initial_polarisation_variance;
@@ -30,6 +30,7 @@ typedef struct {
 typedef struct {
     /* Carried between steps. */
     double regime, slow_current_a, window_s, hysteresis_std;
+    double regime_s[3];     /* time in each regime during the SOH window */
     double offset_drift[3]; /* variance that each mode's offset has gained since its last update */
     /* Estimates, as means over the cells unless named otherwise. */
     double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah;

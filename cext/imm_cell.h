@@ -58,10 +58,12 @@ static __attribute__((noinline)) void restart(const imm_model *model, const real
 }
 
 /* Eqs. 23–25: the probability-weighted diaphragm resistance, averaged over the window just ended. */
-static __attribute__((noinline)) void close_window(const imm_model *model, block *cell, double window_s) {
-    vec variance = {0};
+static __attribute__((noinline)) void close_window(const imm_model *model, block *cell, double window_s,
+                                                   const double regime_s[MODES]) {
+    /* The modes learn from different samples, so their errors average out; the sensors' do not. */
+    vec variance = square(splat(model->resistance_bias * (1 + model->contact_ohm / model->diaphragm_ohm)));
     for (int mode = 0; mode < MODES; mode++)
-        variance += cell->probability[mode] * cell->fit[mode].covariance[0];
+        variance += square(splat(regime_s[mode] / window_s)) * cell->fit[mode].covariance[0];
     cell->soh = 1 - cell->diaphragm_sum * splat(soh_per_factor(model) / window_s);
     cell->soh_std = vsqrt(variance) * splat(soh_per_factor(model));
     cell->diaphragm_sum = splat(0);

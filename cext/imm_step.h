@@ -8,6 +8,7 @@ typedef struct {
     double step_s, mean_current_a, current_a, activation;
     double switching[MODES][MODES];
     double hysteresis_std, hysteresis_settled, offset_drift, window_s;
+    const double *regime_s;
     int regime, last_regime, excited, opens_window, closes_window;
 } context;
 
@@ -71,6 +72,9 @@ INLINE context begin_step(const imm_model *model, imm_cluster *cluster, const im
     cluster->hysteresis_std = now.hysteresis_std;
 
     now.opens_window = cluster->window_s == 0;
+    if (now.opens_window) memset(cluster->regime_s, 0, sizeof cluster->regime_s);
+    cluster->regime_s[now.regime] += now.step_s;
+    now.regime_s = cluster->regime_s;
     now.window_s = cluster->window_s + now.step_s;
     now.closes_window = now.window_s >= model->soh_window_s * (1 - 1e-9);
     cluster->window_s = now.closes_window ? 0 : now.window_s;

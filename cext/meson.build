@@ -44,7 +44,7 @@ modules = {
   '_converters': [],
   '_cpu': [],
   '_imm': ['imm.c'],
-  '_score': [],
+  '_score': ['score.c'],
   '_share': [],
 }
 

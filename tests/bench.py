@@ -28,7 +28,9 @@ class Bench:
         self.bms = build_estimator(self.settings, self.cell, self.layout)
 
     def draw(self, watts_per_cell):
-        return self.battery.advance(np.full(self.layout.clusters, float(watts_per_cell * self.cells)))
+        return self.battery.advance(
+            np.full(self.layout.clusters, float(watts_per_cell * self.cells))
+        )
 
     def step(self, watts_per_cell):
         readings = self.draw(watts_per_cell)

@@ -172,7 +172,9 @@ class Twin(Equations):
         innovation = voltage[:, None] - expected
         variance = apart**2 @ COVARIANCE_WEIGHTS + model.voltage_noise
         variance = np.maximum(variance, (innovation / self.p.gate) ** 2)
-        gain = np.einsum("p,nmpi,nmp->nmi", COVARIANCE_WEIGHTS, offsets, apart / variance[..., None])
+        gain = np.einsum(
+            "p,nmpi,nmp->nmi", COVARIANCE_WEIGHTS, offsets, apart / variance[..., None]
+        )
         self.x = x + gain * innovation[..., None]
         self.covariance = covariance - outer(gain, gain) * variance[..., None, None]
         return np.exp(-(innovation**2) / variance / 2) / np.sqrt(variance)
@@ -209,7 +211,12 @@ class Twin(Equations):
         modelled = model.emf - self.corrections + model.known[:, self.regime]
         error = modelled - polarisation - theta[:, 5] - voltage
         gradient = np.column_stack(
-            [model.diaphragm * current, self.branches, gains * self.sensitivities, np.ones(len(error))]
+            [
+                model.diaphragm * current,
+                self.branches,
+                gains * self.sensitivities,
+                np.ones(len(error)),
+            ]
         )
         cross = np.einsum("nij,nj->ni", covariance, gradient)
         variance = (cross * gradient).sum(axis=1) + p.voltage_variance

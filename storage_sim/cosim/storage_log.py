@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storage_sim.arrays import Columns, FloatArray, State
 from storage_sim.cosim.details import Details
@@ -88,13 +89,18 @@ class StorageLog:
             "cell_voltage_min_v": step["cell_voltage_min_v"].min(axis=1),
             "cell_voltage_max_v": step["cell_voltage_max_v"].max(axis=1),
             "temperature_c": truth["temperature_c"].mean(axis=1),
-            "discharge_limit_mw": self._limit_mw(truth["discharge_limit_w"], discharge=True),
-            "charge_limit_mw": self._limit_mw(truth["charge_limit_w"], discharge=False),
+            "discharge_limit_mw": self._limit_mw(truth, discharge=True),
+            "charge_limit_mw": self._limit_mw(truth, discharge=False),
             **self._reserves_mwh(truth["soc"]),
         }
 
-    def _limit_mw(self, battery_w: FloatArray, *, discharge: bool) -> FloatArray:
-        converters = self._storage.converters
+    def _limit_mw(self, truth: NDArray[np.void], *, discharge: bool) -> FloatArray:
+        """What the clusters inside the SOC window could exchange with the grid in the next step."""
+        converters, window = self._storage.converters, self._scenario.dispatch
+        if discharge:
+            battery_w = truth["discharge_limit_w"] * (truth["soc"] > window.soc_min)
+        else:
+            battery_w = truth["charge_limit_w"] * (truth["soc"] < window.soc_max)
         by_cluster = [converters.grid_limits_mw(row, discharge=discharge) for row in battery_w]
         return converters.plant_limit_mw(np.array(by_cluster))
 

@@ -35,8 +35,13 @@ def run_world(
 ) -> None:
     units = len(storage.estimates)
     common = {"units": units, "step_s": step_s, "batches": batches}
+    # mosaik's cache would keep, and search, every step since the recorder's last one.
     with mosaik.World(
-        _SIMULATORS, time_resolution=step_s, skip_greetings=True, configure_logging=False
+        _SIMULATORS,
+        time_resolution=step_s,
+        skip_greetings=True,
+        configure_logging=False,
+        cache=False,
     ) as world:
         grid_sim = world.start("Grid", part=grid, **common)
         controller_sim = world.start("Controller", part=controller, **common)

@@ -28,6 +28,7 @@ def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
         "voltage_variance": settings.voltage_noise_v**2,
         "current_variance": (settings.current_noise_c * cell.capacity_ah) ** 2,
         "voltage_bias_v": settings.voltage_bias_v,
+        "resistance_bias": settings.resistance_bias,
         "soc_variance_per_s": settings.soc_drift**2,
         "soc_variance_per_soc": settings.soc_drift_per_cycle**2,
         "polarisation_variance": settings.polarisation_noise_v**2,

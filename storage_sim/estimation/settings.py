@@ -32,7 +32,7 @@ class IdentificationSettings(Settings):
         0.15, "Relative prior on time constants.", "assumed", ge=1e-4, le=1
     )
     memory_s: float = key(
-        30_000.0, "Memory while errors are as small as expected.", "assumed", ge=10, le=1e9
+        100_000.0, "Memory while errors are as small as expected.", "assumed", ge=10, le=1e9
     )
     least_forgetting_factor: float = key(0.98, "Lower bound of λ.", "assumed", ge=0.9, le=1)
     excitation_c: float = key(
@@ -71,6 +71,13 @@ class EstimatorSettings(Settings):
     voltage_bias_v: float = key(
         5e-4, "Expected steady voltage error; it widens bands and limits.", "assumed", ge=0, le=1
     )
+    resistance_bias: float = key(
+        0.003,
+        "Expected relative error of any resistance; it widens SOH's band.",
+        "assumed",
+        ge=0,
+        le=1,
+    )
     current_noise_c: float = key(3e-4, "Expected noise of a current.", "assumed", ge=0, le=1)
     soc_drift: float = key(1e-6, "Random walk of SOC in one second.", "assumed", ge=1e-8, le=0.1)
     soc_drift_per_cycle: float = key(
@@ -79,7 +86,9 @@ class EstimatorSettings(Settings):
     polarisation_noise_v: float = key(
         1e-4, "Standing error of an RC voltage.", "assumed", ge=1e-6, le=1
     )
-    polarisation_error: float = key(0.1, "The same, relative to its drive.", "assumed", ge=0, le=10)
+    polarisation_error: float = key(
+        0.15, "The same, relative to its drive.", "assumed", ge=0, le=10
+    )
     hysteresis_error: float = key(0.05, "Relative error of the hysteresis.", "assumed", ge=0, le=2)
     outlier_sigma: float = key(
         6.0, "Innovations beyond this are down-weighted.", "assumed", ge=2, le=12

@@ -1,13 +1,19 @@
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-def add_errors(
-    truth: NDArray[Any],
-    estimate: NDArray[Any],
-    std: NDArray[Any],
-    cells: int,
-    bin_width: float,
-    histogram: NDArray[np.int64],
-) -> tuple[float, float, int]: ...
+from storage_sim.arrays import FloatArray
+from storage_sim.kernels.variant import Variant
+
+class ScoreKernel:
+    totals: dict[str, float]
+    def __init__(
+        self,
+        variant: Variant,
+        truth: NDArray[Any],
+        estimate: NDArray[Any],
+        std: NDArray[Any],
+        weights: NDArray[Any],
+        histogram: FloatArray,
+    ) -> None: ...
+    def add(self, turn: int, turns: int) -> None: ...

@@ -7,7 +7,14 @@ from storage_sim.io.scenarios import as_toml
 
 # Mean diaphragm resistance in mΩ, and SOH in percent. Table I prints 86.23 where its text has 86.30.
 TABLE_I = [(5.276, 45.96), (3.798, 86.30), (3.485, 94.84), (3.396, 97.27)]
-TABLE_III = [(3.397, 97.24), (3.428, 96.40), (3.522, 93.83), (3.530, 93.61), (3.533, 93.53), (3.482, 94.92)]
+TABLE_III = [
+    (3.397, 97.24),
+    (3.428, 96.40),
+    (3.522, 93.83),
+    (3.530, 93.61),
+    (3.533, 93.53),
+    (3.482, 94.92),
+]
 
 
 @pytest.mark.parametrize(("diaphragm_mohm", "soh_pct"), TABLE_I + TABLE_III)

@@ -16,7 +16,9 @@ def hold_current(bench, current_a, until):
     passed_ah = 0.0
     while True:
         ohm = bench.truth("discharge_ohm" if current_a > 0 else "charge_ohm")
-        step_s = bench.draw(current_a * (bench.truth("source_v") - current_a * ohm) / bench.cells).step_s
+        step_s = bench.draw(
+            current_a * (bench.truth("source_v") - current_a * ohm) / bench.cells
+        ).step_s
         passed_ah += bench.truth("current_a") * step_s / 3600
         if until(bench.truth("current_a")):
             return passed_ah, bench.truth("current_a")
@@ -56,12 +58,16 @@ def test_a_cell_follows_its_differential_equations(variant):
 
     state = [0.6, 0, 0, 0, 10, 0]
     for power_w, duration_s in ((450, 150), (-400, 100), (30, 20)):
-        state = solve_ivp(rates, (0, duration_s), state, args=(power_w,), rtol=1e-7, atol=1e-9).y[:, -1]
+        state = solve_ivp(rates, (0, duration_s), state, args=(power_w,), rtol=1e-7, atol=1e-9).y[
+            :, -1
+        ]
         for _ in range(4 * duration_s):
             bench.draw(power_w)
         assert bench.truth("soc") == pytest.approx(state[0], abs=2e-6)
         assert bench.truth("temperature_c") == pytest.approx(state[4], abs=1e-3)
-        assert bench.truth("cell_voltage_min_v") == pytest.approx(circuit(state, power_w)[1], abs=1e-4)
+        assert bench.truth("cell_voltage_min_v") == pytest.approx(
+            circuit(state, power_w)[1], abs=1e-4
+        )
 
 
 @pytest.mark.parametrize("cell", preset_names())

@@ -63,7 +63,13 @@ def test_grid_side_limits_draw_exactly_the_battery_limits(sign):
 
 @pytest.mark.parametrize(("sign", "start_soc"), [(1, 0.9), (-1, 0.3)])
 def test_endurance_foretells_where_full_power_ends(sign, start_soc):
-    bench = Bench(packs_per_cluster=15, initial_soc=start_soc, step_s=10.0, spread=ALIKE | {"rc": 0.1}, converter={"pcs_rating_mw": 0.25, "response_time_s": 0})
+    bench = Bench(
+        packs_per_cluster=15,
+        initial_soc=start_soc,
+        step_s=10.0,
+        spread=ALIKE | {"rc": 0.1},
+        converter={"pcs_rating_mw": 0.25, "response_time_s": 0},
+    )
     converters, clusters = Converters(bench.plant, 10.0), bench.battery.clusters
     edge = find_endurance(bench.battery, converters, bench.plant, 0.15, sign)
     power_mw = 0.15

@@ -18,7 +18,11 @@ def errors(bench, steps, watts_per_cell=0):
 
 def test_noise_and_offsets_have_their_default_sizes():
     voltage, current, temperature = errors(Bench(clusters=300, packs_per_cluster=2), 100)
-    for error, noise, offset in ((voltage, 1e-3, 0.5e-3), (current, 0.2, 0.2), (temperature, 0.5, 0.5)):
+    for error, noise, offset in (
+        (voltage, 1e-3, 0.5e-3),
+        (current, 0.2, 0.2),
+        (temperature, 0.5, 0.5),
+    ):
         assert error.std(axis=0, ddof=1).mean() == pytest.approx(noise, rel=0.03)
         assert error.mean(axis=0).std() == pytest.approx(offset, rel=0.12)
     assert np.ptp(temperature[..., :23], axis=-1).max() < 1e-3, "a pack has one thermometer"

@@ -28,7 +28,8 @@ def run(service, frequency_hz, *, step_s=1.0, soc=0.6, round_trip=0.85, limit_mw
     one_way, hours, rows = round_trip**0.5, step_s / 3600, []
     for index, hz in enumerate(np.asarray(frequency_hz).tolist()):
         out_mwh, in_mwh = (soc - 0.2) * 40 * one_way, (0.9 - soc) * 40 / one_way
-        reserve = Reserve(soc, out_mwh, in_mwh, limit_mw, limit_mw)
+        limits_mw = (limit_mw * (left_mwh > 0) for left_mwh in (out_mwh, in_mwh))
+        reserve = Reserve(soc, out_mwh, in_mwh, *limits_mw)
         request = service.request(index * step_s, hz, 0.0, reserve)
         power_mw = max(min(request.total_mw, limit_mw, out_mwh / hours), -limit_mw, -in_mwh / hours)
         soc -= (power_mw / one_way if power_mw > 0 else power_mw * one_way) * hours / 40

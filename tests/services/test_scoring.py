@@ -55,7 +55,7 @@ def test_steady_error_is_held_to_the_tolerance(name):
 @pytest.mark.parametrize("name", LIMITS)
 def test_reserve_is_checked_in_each_direction_that_is_sold(name):
     needed_mwh = 10 * LIMITS[name][2] / 3600
-    sold = {"fcr-d-up": ["discharge"], "fcr-d-down": ["charge"], "china-primary": []}
+    sold = {"fcr-d-up": ["discharge"], "fcr-d-down": ["charge"], "china-primary": [], "droop": []}
     expected = {f"{side}_reserve_s" for side in sold.get(name, ["discharge", "charge"])}
     for factor, failures in ((1.01, set()), (0.99, expected)):
         energy_mwh = max(factor * needed_mwh, 0.01)
@@ -98,8 +98,7 @@ def test_availability_needs_full_power_on_top_of_the_schedule():
         np.zeros(10),
         power_schedule_mw=np.array([0, 0, 2, 2, -2, -2, 0, 0, 0, 0]),
         discharge_limit_mw=np.array([10, 9, 11, 12, 8, 10, 10, 10, 10, 10]),
-        charge_limit_mw=np.array([10, 10, 10, 8, 12, 11, 10, 10, 10, 10]),
-        charge_energy_mwh=np.array([5, 5, 5, 5, 5, 5, 5, 5, 5, 0]),
+        charge_limit_mw=np.array([10, 10, 10, 8, 12, 11, 10, 10, 10, 0]),
     )
     summary = score(make_service("fcr"), columns, 900)
     assert summary["availability"] == pytest.approx(0.6)

@@ -78,7 +78,14 @@ _BRITISH = Rules(
 )
 
 RULES: dict[str, Rules] = {
-    "droop": Rules(inertia_s=5.0, soc_feedback=True, soc_management="recovery", schedule_share=0.1),
+    # No operator stands behind plain droop, so it owes no reserve.
+    "droop": Rules(
+        inertia_s=5.0,
+        soc_feedback=True,
+        soc_management="recovery",
+        schedule_share=0.1,
+        endurance_s=0.0,
+    ),
     "fcr": Rules(
         line_from_nominal=True,
         over_delivery_share=0.2,

@@ -49,7 +49,7 @@ class ServiceScorer:
         for side, sign, sold_mw in self._sides:
             energy_mwh = columns[f"{side}_energy_mwh"]
             self._reserves[side].add(3600 * energy_mwh / sold_mw, sign * obligation_mw / sold_mw)
-            limit_mw = np.where(energy_mwh > 0.0, columns[f"{side}_limit_mw"], 0.0)
+            limit_mw = columns[f"{side}_limit_mw"]
             available &= limit_mw - sign * schedule_mw >= sold_mw * (
                 1 - self._rules.tolerance_share
             )
