@@ -17,7 +17,7 @@ from storage_sim.reporting.figures import (
     markers,
     named_ticks,
 )
-from storage_sim.reporting.formats import counted, duration, fixed, number, quantity
+from storage_sim.reporting.formats import counted, duration, fixed, number, quantity, time_unit
 from storage_sim.reporting.page import Block, Chart, Section, Table
 from storage_sim.reporting.run_data import RunData
 
@@ -62,13 +62,14 @@ def _span_hz(quality: dict[str, Any]) -> str:
 
 
 def _quality_table(run: RunData, cases: dict[str, dict[str, Any]]) -> Table:
+    unit, unit_s = time_unit(run.summary["duration_s"])
     band = quantity(1e3 * run.summary["frequency"]["band_hz"], "mHz")
     measures: list[tuple[str, str, Callable[[Any], str]]] = [
         ("RMS deviation", "rms_deviation_mhz", lambda mhz: f"{fixed(mhz, 1)} mHz"),
         ("Lowest", "min_hz", "{:.3f} Hz".format),
         ("Highest", "max_hz", "{:.3f} Hz".format),
         ("Fastest change", "rocof_max_hz_per_s", lambda hz: quantity(hz and 1e3 * hz, "mHz/s")),
-        (f"Time beyond ±{band}", "time_outside_band_s", duration),
+        (f"Time beyond ±{band}", "time_outside_band_s", lambda s: quantity(s / unit_s, unit)),
     ]
     if run.scenario.grid.events:
         measures.append(("Time to settle after the first event", "settling_time_s", _settling))

@@ -6,9 +6,10 @@ from typing import Any
 from storage_sim.reporting.assumptions import assumptions_section
 from storage_sim.reporting.formats import counted, duration, fixed, listed, number, quantity
 from storage_sim.reporting.page import Bullets, KeyFigure, Page, Section, Tone
-from storage_sim.reporting.run_cells import charge_section, health_section
+from storage_sim.reporting.run_charge import charge_section
 from storage_sim.reporting.run_data import RunData
 from storage_sim.reporting.run_grid import frequency_section, network_section
+from storage_sim.reporting.run_health import health_section
 from storage_sim.reporting.run_service import (
     energy_section,
     power_section,

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from storage_sim.reporting.figures import BLUE, ORANGE, RED
+from storage_sim.reporting.figures import BLUE, ORANGE, RED, translucent
 from storage_sim.reporting.formats import counted, duration, fixed, listed, number, quantity
 from storage_sim.reporting.page import Badge, Block, Chart, Section, Table, Term
 from storage_sim.reporting.run_data import RunData
@@ -74,11 +74,16 @@ def power_section(run: RunData) -> Section:
         f"{quantity(abs(shortfall_mw).max(), 'MW')}, and by "
         f"{quantity(run.summary['energy']['shortfall_mwh'], 'MWh')} in all."
     )
+    # The request lies under the delivery, and shows as its outline wherever there is room.
+    wide = 1.5 if run.plant.thinned else 4
     powers = [
-        run.line("power_requested_mw", "Requested", ORANGE, width=1.5 if run.plant.thinned else 3),
+        run.line("power_requested_mw", "Requested", translucent(ORANGE, 0.55), width=wide),
         run.line("power_mw", "Delivered", BLUE),
     ]
     shortfall = [run.line("shortfall_mw", "Shortfall", RED, width=1)]
+    # A scale of its own would make a trifle look like a failure.
+    least_mw = 0.1 * abs(run.points("power_requested_mw").y).max()
+    y = {"autorangeoptions": {"include": [-least_mw, least_mw]}}
     return Section(
         "Power",
         lead,
@@ -90,8 +95,8 @@ def power_section(run: RunData) -> Section:
             ),
             Chart(
                 "Shortfall",
-                run.over_time(shortfall, "Power (MW)", height=190),
-                "Requested less delivered, on its own scale. It includes the converters' lag.",
+                run.over_time(shortfall, "Power (MW)", height=190, y=y),
+                "Requested less delivered. It includes the converters' lag.",
             ),
         ],
     )

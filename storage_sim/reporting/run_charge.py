@@ -1,0 +1,66 @@
+"""A run's section on the state of charge, true and estimated, and the BMS's modes."""
+
+import numpy as np
+
+from storage_sim.cosim.estimation_score import SETTLING_S
+from storage_sim.reporting.decimation import Decimator
+from storage_sim.reporting.figures import BLUE, INK, ORANGE, line, translucent
+from storage_sim.reporting.formats import counted, duration, fixed, number
+from storage_sim.reporting.page import Block, Chart, Section
+from storage_sim.reporting.run_data import RunData
+
+_MODES = (
+    ("discharge", "Discharge", BLUE),
+    ("constant_current", "Constant-current charge", "#bcd9ee"),
+    ("constant_voltage", "Constant-voltage charge", ORANGE),
+)
+
+
+def charge_section(run: RunData) -> Section:
+    errors = run.summary["estimation"]
+    settled = run.summary["duration_s"] >= SETTLING_S
+    when = f"After the first {duration(SETTLING_S)}" if settled else "At the end"
+    lead = (
+        f"{when}, the BMS's estimate of a cell's state of charge (SOC) is off by "
+        f"{fixed(errors['soc_error_mean_pct'], 2)} percentage points on average, "
+        f"{fixed(errors['soc_error_p99_pct'], 2)} at the 99th percentile and "
+        f"{fixed(errors['soc_error_max_pct'], 2)} at worst. The truth lies in its 95 % band "
+        f"{fixed(100 * errors['soc_band_coverage'], 1)} % of the time."
+    )
+    if resets := errors["filter_resets"]:
+        lead += f" Filters failed and were reset {counted(resets, 'time')}."
+    caption = "The band is the mean of the clusters' bands."
+    blocks: list[Block] = [_soc_chart(run, run.plant, "The plant's mean", caption)]
+    if run.traced is not None:
+        cluster, cell = run.scenario.output.traced_cells[0]
+        caption = "Every cell has its own estimator; this is one of them."
+        blocks.append(_soc_chart(run, run.traced, f"Cell {cell} of cluster {cluster}", caption))
+    return Section("State of charge", lead, [*blocks, *_mode_charts(run)])
+
+
+def _soc_chart(run: RunData, source: Decimator, title: str, caption: str) -> Chart:
+    true, estimated = (run.points(f"soc_{x}", 100, source=source) for x in ("true", "estimated"))
+    band = run.band(source, "soc_low", "soc_high", "95 % band", 100)
+    traces = [band, line(*estimated, "Estimated", BLUE), line(*true, "True", INK, dash="3px,2px")]
+    # The BMS starts from a guess with a wide band, which would flatten all that follows.
+    start = min(0.02 * true.x[-1], SETTLING_S / run.unit_s)
+    settled = [y[x >= start] for x, y in (estimated, (band["x"], band["y"]))]
+    shown = np.concatenate([true.y, *settled])
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    margin = 0.2 * (high - low) + 0.01
+    if not low - margin <= estimated.y[0] <= high + margin:
+        caption += f" The estimate starts at {number(estimated.y[0])} %, off the scale."
+    chart = run.over_time(traces, "SOC (%)", y={"range": [low - margin, high + margin]})
+    return Chart(title, chart, caption, half=run.traced is not None)
+
+
+def _mode_charts(run: RunData) -> list[Chart]:
+    traces = []
+    for mode, name, colour in _MODES:
+        time_s, probability = run.plant.means(f"probability_{mode}")
+        area = {"stackgroup": "modes", "fillcolor": translucent(colour, 0.85)}
+        traces.append(line(time_s / run.unit_s, 100 * probability, name, colour, width=0, **area))
+    chart = run.over_time(traces, "Probability (%)", height=230, y={"range": [0, 100]})
+    caption = "How much the BMS trusts each of its three models of a cell, as a mean over all cells"
+    caption += " and over short intervals." if len(time_s) < run.plant.rows else "."
+    return [Chart("Mode probabilities", chart, caption)]
