@@ -21,8 +21,11 @@ _LONGEST_VALUE = 600
 _LEAD = (
     "These are results of a model, not measurements. A default is published (found in a public "
     "source), derived (computed from published data) or assumed (a usual value that was not "
-    "checked against a source). A key with no origin is merely a choice."
+    "checked against a source). A key with no origin is merely a choice. Every key is listed, "
+    "whether or not it acts in this case."
 )
+# The schema's origins are those of the default preset.
+_PUBLISHED_IN_PRESET = {"lead-carbon-660-published": ("contact_ohm", "new_ohm", "end_of_life_ohm")}
 _RULES_WITHOUT_KEY = {
     "follows": "What the service responds to.",
     "direction": "Whether it discharges (up), charges (down) or does both.",
@@ -62,7 +65,7 @@ def _limits(scenario: Scenario, cell: Cell) -> list[str]:
         "show how the plant follows, not what the grid gains."
     )
     parameters = (
-        "Most lead-carbon parameters, the default resistances among them, are assumed: no "
+        "Many lead-carbon parameters, the default resistances among them, are assumed: no "
         "datasheet stands behind them. Fit the cell to your own logs before you rely on its "
         "power limits and losses."
         if scenario.plant.cell in preset_names()
@@ -77,10 +80,10 @@ def _limits(scenario: Scenario, cell: Cell) -> list[str]:
 
 def _scenario_groups(scenario: Scenario) -> dict[str, list[Entry]]:
     # A stored scenario spells out the coupling step, even where it is the default one.
-    unset = scenario.model_copy(update={"coupling_step_s": None})
-    defaults = Scenario().model_copy(update={"coupling_step_s": unset.step_s})
-    if scenario.coupling_step_s is None:
-        defaults = Scenario()
+    step_s = scenario.model_copy(update={"coupling_step_s": None}).step_s
+    defaults = Scenario().model_copy(
+        update={"coupling_step_s": scenario.coupling_step_s and step_s}
+    )
     groups: dict[str, list[Entry]] = {}
     for entry in _entries(scenario, defaults):
         table, dot, _ = entry.key.partition(".")
@@ -91,8 +94,11 @@ def _scenario_groups(scenario: Scenario) -> dict[str, list[Entry]]:
 
 def _cell_entries(scenario: Scenario, cell: Cell) -> list[Entry]:
     if scenario.plant.cell in preset_names():
-        return list(_entries(cell, load_cell(scenario.plant.cell)))
-    # The schema's origins describe the presets.
+        published = _PUBLISHED_IN_PRESET.get(scenario.plant.cell, ())
+        return [
+            entry._replace(origin="published") if entry.key in published else entry
+            for entry in _entries(cell, load_cell(scenario.plant.cell))
+        ]
     return [entry._replace(origin="cell file") for entry in _entries(cell, cell)]
 
 
@@ -126,14 +132,18 @@ def _with_rules(entries: list[Entry], service: ServiceSettings) -> list[Entry]:
 def _table(entries: Sequence[Entry]) -> Table:
     rows = [
         (
-            Term(entry.key, entry.description, code=True),
-            Term(_short(entry.value), f"default: {_short(entry.default)}" if entry.changed else ""),
+            Term(entry.key, entry.description.replace("`", ""), code=True),
+            Term(_short(entry.value), _default(entry) if entry.changed else ""),
             _badge(entry),
         )
         for entry in entries
     ]
     marked = [index for index, entry in enumerate(entries) if entry.changed]
     return Table(("Key", "Value", "Origin"), rows, marked=marked)
+
+
+def _default(entry: Entry) -> str:
+    return f"default: {_short(entry.default)}" + (f" ({entry.origin})" if entry.origin else "")
 
 
 def _badge(entry: Entry) -> Badge | str:

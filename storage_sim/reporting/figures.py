@@ -24,7 +24,6 @@ _AXIS = {
     "gridcolor": _GRID,
     "zerolinecolor": "#cdd4db",
     "ticklabelstandoff": 4,
-    "automargin": True,
     "exponentformat": "none",
     "separatethousands": True,
     "hoverformat": ",.5~r",
@@ -132,7 +131,7 @@ def figure(
     """
     own = {
         "height": height,
-        "margin": {"l": 62, "r": 12, "t": 28, "b": 44},
+        "margin": {"l": 62, "r": 22, "t": 28, "b": 50},
         "font": {"family": _FONT, "size": 12, "color": _MUTED},
         "paper_bgcolor": "#fff",
         "plot_bgcolor": "#fff",
@@ -147,8 +146,13 @@ def figure(
         },
         "hovermode": "x unified" if link else "closest",
         "hoverlabel": {"namelength": -1},
-        "xaxis": {**_AXIS, "title": {"text": x_title, "standoff": 8}, **(x or {})},
-        "yaxis": {**_AXIS, "title": {"text": y_title, "standoff": 8}, **(y or {})},
+        # If the last label could widen the margin, the ticks would change, and so on in a loop.
+        "xaxis": {**_AXIS, "automargin": "height", "title": _title(x_title), **(x or {})},
+        "yaxis": {**_AXIS, "automargin": "width", "title": _title(y_title), **(y or {})},
         "meta": {"link": link},
     }
     return {"data": list(traces), "layout": own | layout}
+
+
+def _title(text: str) -> dict[str, Any]:
+    return {"text": text, "standoff": 8}

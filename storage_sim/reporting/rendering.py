@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import math
+import re
 from collections.abc import Mapping
 from importlib.metadata import version
 from importlib.resources import files
@@ -24,7 +25,11 @@ def render(page: Page) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"figure_json": _figure_json, "kind": lambda x: type(x).__name__}
+    environment.filters |= {
+        "figure_json": _figure_json,
+        "prose": _prose,
+        "kind": lambda x: type(x).__name__,
+    }
     template, style, script = (
         (_TEMPLATES / name).read_text(encoding="utf-8")
         for name in ("page.html.jinja", "page.css", "page.js")
@@ -43,6 +48,11 @@ def render(page: Page) -> str:
 def write_page(page: Page, path: Path) -> Path:
     write_text(path, render(page))
     return path
+
+
+def _prose(text: str) -> str:
+    """Keeps a number on one line with its unit."""
+    return re.sub(r"(?<=\d) (?=%|(m?Hz|pu|MWh?)\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def _figure_json(figure: Figure) -> Markup:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from storage_sim.cosim.estimation_score import SETTLING_S
 from storage_sim.reporting.decimation import Decimator
 from storage_sim.reporting.figures import BLUE, INK, ORANGE, line, translucent
 from storage_sim.reporting.formats import counted, duration, fixed, number
 from storage_sim.reporting.page import Block, Chart, Section
 from storage_sim.reporting.run_data import RunData
 
+# The summary's SOC errors leave out this much of the start.
+_SETTLING_S = 300.0
 _MODES = (
     ("discharge", "Discharge", BLUE),
     ("constant_current", "Constant-current charge", "#bcd9ee"),
@@ -18,14 +19,14 @@ _MODES = (
 
 def charge_section(run: RunData) -> Section:
     errors = run.summary["estimation"]
-    settled = run.summary["duration_s"] >= SETTLING_S
-    when = f"After the first {duration(SETTLING_S)}" if settled else "At the end"
+    settled = run.summary["duration_s"] >= _SETTLING_S
+    when = f"After the first {duration(_SETTLING_S)}" if settled else "At the end"
     lead = (
         f"{when}, the BMS's estimate of a cell's state of charge (SOC) is off by "
         f"{fixed(errors['soc_error_mean_pct'], 2)} percentage points on average, "
         f"{fixed(errors['soc_error_p99_pct'], 2)} at the 99th percentile and "
         f"{fixed(errors['soc_error_max_pct'], 2)} at worst. The truth lies in its 95 % band "
-        f"{fixed(100 * errors['soc_band_coverage'], 1)} % of the time."
+        f"in {fixed(100 * errors['soc_band_coverage'], 1)} % of cases."
     )
     if resets := errors["filter_resets"]:
         lead += f" Filters failed and were reset {counted(resets, 'time')}."
@@ -43,7 +44,7 @@ def _soc_chart(run: RunData, source: Decimator, title: str, caption: str) -> Cha
     band = run.band(source, "soc_low", "soc_high", "95 % band", 100)
     traces = [band, line(*estimated, "Estimated", BLUE), line(*true, "True", INK, dash="3px,2px")]
     # The BMS starts from a guess with a wide band, which would flatten all that follows.
-    start = min(0.02 * true.x[-1], SETTLING_S / run.unit_s)
+    start = min(0.02 * true.x[-1], _SETTLING_S / run.unit_s)
     settled = [y[x >= start] for x, y in (estimated, (band["x"], band["y"]))]
     shown = np.concatenate([true.y, *settled])
     low, high = np.nanmin(shown), np.nanmax(shown)

@@ -48,13 +48,15 @@ class RunData:
         step_s = self.scenario.cell_step_s
         with _reading(folder / "timeseries.csv") as path:
             self.plant = _thinned(_csv_chunks(path), step_s)
+            self._span_s = self.plant.extremes("power_mw").x[-1] + step_s
+            if self._span_s < (duration_s := self.summary["duration_s"]) - step_s / 2:
+                raise ValueError(f"it ends at {self._span_s:,.10g} of {duration_s:,.10g} s")
         self.traced = None
         if traced := self.scenario.output.traced_cells:
             with _reading(folder / "cell_traces.parquet") as path:
                 self.traced = _thinned(_trace_chunks(path, *traced[0]), step_s)
         with _reading(folder / "cells.parquet") as path:
             self.soh_true, self.soh_estimated = _last_snapshot(path, ("soh_true", "soh_estimated"))
-        self._span_s = max(self.summary["duration_s"], self.plant.rows * step_s)
         self._time_unit, self.unit_s = time_unit(self._span_s)
 
     def points(

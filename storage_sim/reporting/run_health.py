@@ -7,7 +7,7 @@ from markupsafe import Markup
 from numpy.typing import NDArray
 
 from storage_sim.reporting.figures import BLUE, ORANGE, figure, line
-from storage_sim.reporting.formats import fixed
+from storage_sim.reporting.formats import duration, fixed
 from storage_sim.reporting.page import Chart, Figure, Section
 from storage_sim.reporting.run_data import RunData
 
@@ -32,6 +32,9 @@ def health_section(run: RunData) -> Section:
         f"{fixed(errors['soh_error_mean_pct'], 2)} points on average and "
         f"{fixed(errors['soh_error_max_pct'], 2)} at worst."
     )
+    window_s = run.scenario.estimator.identification.soh_window_s
+    if run.summary["duration_s"] < window_s:
+        lead += f" The run is shorter than the {duration(window_s)} over which SOH is estimated."
     both, error = np.stack([true, estimated]), estimated - true
     low, high = float(np.nanmin(both)) - 0.1, float(np.nanmax(both)) + 0.1
     health = {"colorscale": _HEALTH_SCALE, "zmin": low, "zmax": high}

@@ -39,7 +39,7 @@ def run_page(folder: Path) -> Page:
     return Page(
         "Run",
         run.scenario.title,
-        _effect(summary) if compared else service,
+        _effect(summary, bool(run.scenario.grid.events)) if compared else service,
         sections,
         subhead=service if compared else "",
         key_figures=_key_figures(summary),
@@ -52,7 +52,8 @@ def _collapsed(summary: Summary, grid: str) -> bool:
     return bool(summary.get(grid, {}).get("collapsed"))
 
 
-def _effect(summary: Summary) -> str:
+def _effect(summary: Summary, has_events: bool) -> str:
+    """An event is judged by its peak, and ordinary operation by its RMS."""
     collapses = _collapsed(summary, "grid"), _collapsed(summary, "grid_without_storage")
     if any(collapses):
         return {
@@ -60,18 +61,22 @@ def _effect(summary: Summary) -> str:
             (True, False): "The grid collapses with storage, though not without.",
             (False, True): "Storage keeps the grid from collapsing.",
         }[collapses]
+    nominal_hz = summary["nominal_hz"]
     after, before = (
-        summary[name]["rms_deviation_mhz"] for name in ("frequency", "frequency_without_storage")
+        1e3 * max(nominal_hz - case["min_hz"], case["max_hz"] - nominal_hz)
+        if has_events
+        else case["rms_deviation_mhz"]
+        for case in (summary["frequency"], summary["frequency_without_storage"])
     )
-    # A change that rounds to 0 %, or that the figures do not show, is none.
-    if abs(after - before) < max(0.005 * before, 0.1):
-        return f"Storage leaves the RMS frequency deviation at {after:,.1f}\N{NO-BREAK SPACE}mHz."
+    measure = f"the {'largest' if has_events else 'RMS'} frequency deviation"
+    decimals = 1 if max(after, before) < 100 else 0
+    old, new = fixed(before, decimals), fixed(after, decimals)
+    if old == new:
+        return f"Storage leaves {measure} at {new} mHz."
+    change_pct = round(100 * abs(after / before - 1)) if before >= 0.1 else 0
+    share = f" by {change_pct:,} %," if change_pct else ""
     verb = "cuts" if after < before else "raises"
-    share = f" by {abs(after / before - 1) * 100:,.0f}\N{NO-BREAK SPACE}%," if before >= 0.1 else ""
-    return (
-        f"Storage {verb} the RMS frequency deviation{share} from {before:,.1f} to "
-        f"{after:,.1f}\N{NO-BREAK SPACE}mHz."
-    )
+    return f"Storage {verb} {measure}{share} from {old} to {new} mHz."
 
 
 def _key_figures(summary: Summary) -> list[KeyFigure]:
@@ -96,8 +101,9 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
         figures.append(KeyFigure("Checks passed", passed, f"of {len(results)}", note, tone))
     energy, errors = summary["energy"], summary["estimation"]
     moved = quantity(energy["charged_mwh"] + energy["discharged_mwh"], "MWh")
-    shortfall = fixed(energy["shortfall_mwh"], 3 if energy["shortfall_mwh"] < 10 else 1)
-    figures.append(KeyFigure("Shortfall", shortfall, "MWh", f"{moved} delivered"))
+    scale, unit = (1e3, "kWh") if energy["shortfall_mwh"] < 0.1 else (1, "MWh")
+    shortfall = number(round(scale * energy["shortfall_mwh"], 3))
+    figures.append(KeyFigure("Shortfall", shortfall, unit, f"{moved} in and out"))
     for state in ("soc", "soh"):
         mean, worst = (fixed(errors[f"{state}_error_{x}_pct"], 2) for x in ("mean", "max"))
         figures.append(
@@ -133,7 +139,7 @@ def _alerts(summary: Summary) -> list[str]:
         times = listed([number(time_s, 6) for time_s in grid["not_converged_times_s"][:3]])
         alerts.append(
             f"{failures:,} of {grid['power_flows']:,} power flows did not converge, "
-            f"{'the first ' * (failures > 3)}at {times} s. Their voltages and loadings are unknown."
+            f"{'the first ' * (failures > 3)}at {times} s. The last good flow stands in for them."
         )
     if overloaded := sum(branch["loading_max_pct"] > 100 for branch in grid.get("branches", ())):
         verb = "branch is loaded past its" if overloaded == 1 else "branches are loaded past their"

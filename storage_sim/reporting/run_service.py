@@ -74,6 +74,8 @@ def power_section(run: RunData) -> Section:
         f"{quantity(abs(shortfall_mw).max(), 'MW')}, and by "
         f"{quantity(run.summary['energy']['shortfall_mwh'], 'MWh')} in all."
     )
+    if not (power_mw.any() or shortfall_mw.any()):
+        lead = "The plant is asked for no power, and delivers none."
     # The request lies under the delivery, and shows as its outline wherever there is room.
     wide = 1.5 if run.plant.thinned else 4
     powers = [
@@ -138,19 +140,21 @@ def _soc_range(run: RunData) -> str:
     above, below = plant["full_discharge_above_soc"], plant["full_charge_below_soc"]
     sides = []
     if direction != "down" and above > window.soc_min:
-        sides.append(f"discharge {_where('above', above, above >= 1)}")
+        sides.append(_holding("discharge", "above", above, at_all=above < 1))
     if direction != "up" and below < window.soc_max:
-        sides.append(f"charge {_where('below', below, below <= 0)}")
+        sides.append(_holding("charge", "below", below, at_all=below > 0))
     if not sides:
         return ""
     return (
-        f"The plant can hold the full contracted power on {' and on '.join(sides)}. Beyond that "
-        "its voltage, current or converter limits bind, and energy does not count as reserve."
+        f"The plant {', and '.join(sides)}. Its voltage, current or converter limits bind, and "
+        "only energy that it can exchange at full power counts as reserve."
     )
 
 
-def _where(side: str, soc: float, nowhere: bool) -> str:
-    return "at no SOC" if nowhere else f"only {side} {quantity(100 * soc, '%')} SOC"
+def _holding(side: str, beyond: str, soc: float, *, at_all: bool) -> str:
+    if not at_all:
+        return f"cannot sustain a {side} at full power"
+    return f"can sustain a {side} at full power only {beyond} {quantity(100 * soc, '%')} SOC"
 
 
 def energy_section(run: RunData) -> Section:

@@ -1,5 +1,7 @@
 "use strict";
-const PRINT_WIDTH = 680;
+const PRINT_WIDTH = { whole: 996, half: 482 };
+// Plotly fails on a chart that has no room left between its margins.
+const LEAST_WIDTH = 240;
 const plots = [...document.querySelectorAll(".plot")];
 const config = {
   displaylogo: false,
@@ -23,7 +25,7 @@ function zoomLinked(source) {
 
 async function draw(plot) {
   const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
-  const width = plot.clientWidth || PRINT_WIDTH;
+  const width = Math.max(plot.clientWidth, LEAST_WIDTH);
   await Plotly.newPlot(plot, data, { dragmode, ...layout, width }, config);
   if (layout.meta?.link) {
     plot.on("plotly_relayout", (change) => "width" in change || zoomLinked(plot));
@@ -32,8 +34,9 @@ async function draw(plot) {
 }
 
 function fit(plot) {
-  const width = printing ? PRINT_WIDTH : plot.clientWidth;
-  if (width && width !== plot.layout.width) Plotly.relayout(plot, { width });
+  const size = plot.parentElement.matches(".half") ? "half" : "whole";
+  const width = printing ? PRINT_WIDTH[size] : plot.clientWidth;
+  if (width >= LEAST_WIDTH && width !== plot.layout.width) Plotly.relayout(plot, { width });
 }
 
 let openedForPrint = [];
