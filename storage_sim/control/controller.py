@@ -7,7 +7,7 @@ import numpy as np
 from storage_sim.arrays import Columns, State
 from storage_sim.control.dispatch import Dispatcher
 from storage_sim.control.estimates import Estimates, UnitEstimates
-from storage_sim.control.services.service import Service
+from storage_sim.control.services.service import Request, Service
 
 _COLUMNS = ("power_obligation_mw", "power_schedule_mw", "power_requested_mw", "power_dispatched_mw")
 
@@ -29,13 +29,17 @@ class Controller:
         self, frequency_hz: float, agc_mw: float, estimates: Sequence[UnitEstimates]
     ) -> list[list[float]]:
         """Each unit's cluster set-points for the coming coupling step."""
+        time_s = self._steps * self._step_s
         if estimates != self._known:
             self._known = estimates
-            self._reserve = self.dispatcher.observe(Estimates.from_units(estimates))
-        time_s = self._steps * self._step_s
+            self._reserve = self.dispatcher.observe(Estimates.from_units(estimates), time_s)
         self._steps += 1
         self.request = self.service.request(time_s, frequency_hz, agc_mw, self._reserve)
-        set_points_mw, dispatched_mw = self.dispatcher.split(self.request.total_mw)
+        set_points_mw, dispatched_mw, refresh_mw = self.dispatcher.split(self.request.total_mw)
+        if refresh_mw:
+            obligation_mw, schedule_mw, total_mw = self.request
+            self.request = Request(obligation_mw, schedule_mw + refresh_mw, total_mw + refresh_mw)
+            dispatched_mw += refresh_mw
         if self.recording:
             self._powers_mw.append((*self.request, dispatched_mw))
         return set_points_mw
@@ -47,8 +51,13 @@ class Controller:
         return dict(zip(_COLUMNS, powers_mw.mean(axis=1).T, strict=True))
 
     def dump_state(self) -> State:
-        return {"steps": self._steps, "service": self.service.dump_state()}
+        return {
+            "steps": self._steps,
+            "service": self.service.dump_state(),
+            "dispatcher": self.dispatcher.dump_state(),
+        }
 
     def load_state(self, state: State) -> None:
         self._steps = state["steps"]
         self.service.load_state(state["service"])
+        self.dispatcher.load_state(state["dispatcher"])

@@ -18,10 +18,11 @@ class Estimates(NamedTuple):
     soc_std: FloatArray
     soh: FloatArray
     soh_std: FloatArray
-    energy_mwh: FloatArray  # from empty to full, at nominal voltage
+    energy_mwh: FloatArray  # from empty to full, at nominal voltage; 0 while disconnected
     discharge_limit_mw: FloatArray
     charge_limit_mw: FloatArray
     limit_std_mw: FloatArray
+    temperature_c: FloatArray
 
     def by_unit(self, unit_slices: Sequence[slice]) -> list[UnitEstimates]:
         table = np.array(self)

@@ -3,11 +3,17 @@
 import math
 from typing import Any
 
+from storage_sim.ageing.law import Law
+from storage_sim.ageing.outlook import Outlook
 from storage_sim.cell.files import load_cell
 from storage_sim.cell.parameters import Cell
 from storage_sim.control.controller import Controller
 from storage_sim.control.dispatch import Dispatcher
+from storage_sim.control.own_strategy import OwnStrategy
+from storage_sim.control.refresh import Rota
 from storage_sim.control.services.service import Service
+from storage_sim.control.soh_aware import SohAware
+from storage_sim.control.strategies import Equal, Priority, SocBalancing, SohWeighted, Strategy
 from storage_sim.errors import InputError
 from storage_sim.grid.build import Grid, build_grid
 from storage_sim.io.settings import DEFAULT_DURATION_S, MAX_STEPS, Scenario
@@ -58,10 +64,45 @@ def service_of(scenario: Scenario, cell: Cell, nominal_hz: float) -> Service:
     )
 
 
+def rota_of(scenario: Scenario) -> Rota | None:
+    refresh = scenario.dispatch.refresh
+    return Rota(refresh, scenario.plant.unit_sizes) if refresh.enabled else None
+
+
+def outlook_of(scenario: Scenario, cell: Cell) -> Outlook:
+    """The law of wear as the BMS and dispatch believe it."""
+    refresh = scenario.dispatch.refresh
+    return Outlook(
+        Law(scenario.ageing.believed_law(), cell),
+        scenario.ageing.retire_soh,
+        scenario.service.soc_target,
+        24 * refresh.interval_days if refresh.enabled else None,
+        max(refresh.charge_h - (1 - scenario.service.soc_target) / refresh.current_c, 0),
+    )
+
+
+def strategy_of(scenario: Scenario, cell: Cell) -> Strategy:
+    settings, plant = scenario.dispatch, scenario.plant
+    if settings.strategy == "soh-aware":
+        cluster_mwh = rated_energy_mwh(scenario, cell) / plant.cluster_count
+        return SohAware(settings, outlook_of(scenario, cell), plant.cluster_count, cluster_mwh)
+    if settings.strategy == "priority":
+        rating_mw = sum(plant.unit_ratings_mw) / plant.cluster_count
+        return Priority(settings, plant.cluster_count, rating_mw)
+    simple = {"equal": Equal, "soc-balancing": SocBalancing, "soh-weighted": SohWeighted}
+    return simple.get(settings.strategy, OwnStrategy)(settings)
+
+
 def controller_of(scenario: Scenario, service: Service) -> Controller:
-    plant = scenario.plant
+    plant, cell = scenario.plant, cell_of(scenario)
     dispatcher = Dispatcher(
-        scenario.dispatch, plant.unit_sizes, plant.unit_ratings_mw, scenario.cell_step_s
+        scenario.dispatch,
+        strategy_of(scenario, cell),
+        rota_of(scenario),
+        unit_sizes=plant.unit_sizes,
+        unit_ratings_mw=plant.unit_ratings_mw,
+        cluster_mwh=rated_energy_mwh(scenario, cell) / plant.cluster_count,
+        cell_step_s=scenario.cell_step_s,
     )
     return Controller(
         service, dispatcher, step_s=scenario.step_s, steps_per_row=scenario.steps_per_row

@@ -7,6 +7,7 @@ from storage_sim.cosim import parts
 from storage_sim.cosim.adapter import Batches
 from storage_sim.cosim.details import Details, TableSink
 from storage_sim.cosim.grid_log import LoggedGrid
+from storage_sim.cosim.health_summary import health_notes, health_summary
 from storage_sim.cosim.recorder import Recorder
 from storage_sim.cosim.stopwatch import Stopwatch
 from storage_sim.cosim.storage import Storage
@@ -31,6 +32,7 @@ class Simulation:
         network: Any = None,
         baseline: bool = True,
         sink: TableSink | None = None,
+        sample: int | None = None,
     ) -> None:
         self.scenario = scenario
         self.cell = parts.cell_of(scenario)
@@ -45,7 +47,7 @@ class Simulation:
         self.grid = LoggedGrid(grid, scenario.steps_per_row)
         self.controller = parts.controller_of(scenario, service)
         self.grid.recording = self.controller.recording = True
-        self.storage = Storage(scenario, self.cell, variant)
+        self.storage = Storage(scenario, self.cell, variant, sample)
         details = None if sink is None else Details(scenario, self.storage, self.rows, sink)
         self.storage_log = StorageLog(scenario, self.storage, service.power_mw, details)
         compared = baseline and scenario.grid.closed_loop
@@ -85,7 +87,8 @@ class Simulation:
         energy = recorded["energy"]
         gained_mwh = self.storage.battery.stored_energy_mwh() - self.initial_energy_mwh
         energy["stored_change_mwh"] = gained_mwh
-        spent_mwh = energy["discharged_mwh"] + energy["loss_mwh"] + gained_mwh
+        energy["faded_mwh"] = faded_mwh = self.storage.upkeep.wear.faded_mwh
+        spent_mwh = energy["discharged_mwh"] + energy["loss_mwh"] + gained_mwh + faded_mwh
         energy["balance_error_mwh"] = energy["charged_mwh"] - spent_mwh
         out, into = self.storage_log.endurance
         summary = {
@@ -104,6 +107,7 @@ class Simulation:
             },
             **recorded,
             "estimation": self.storage_log.score.summary(),
+            **health_summary(scenario, self.storage),
             "grid": grid.statistics(),
             "notes": [*grid.notes, *self.controller.service.notes, *self._notes()],
             "timing": self._timing(),
@@ -118,7 +122,7 @@ class Simulation:
 
     def _notes(self) -> list[str]:
         duration_s = self.rows * self.scenario.cell_step_s
-        return [
+        return health_notes(self.scenario) + [
             f"The {event.kind} at {event.time_s:g} s comes after the run's end, and had no effect."
             for event in self.scenario.grid.events
             if event.time_s >= duration_s

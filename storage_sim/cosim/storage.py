@@ -1,29 +1,45 @@
 """The plant with its BMS: set-points in, power and estimates out."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
+
+import numpy as np
 
 from storage_sim.arrays import State
 from storage_sim.cell.parameters import Cell
+from storage_sim.cell.readings import Readings
 from storage_sim.control.estimates import Estimates
 from storage_sim.cosim.stopwatch import Stopwatch
+from storage_sim.cosim.upkeep import Upkeep
 from storage_sim.estimation.estimator import build_estimator
 from storage_sim.io.settings import Scenario
 from storage_sim.kernels.blocks import Layout
 from storage_sim.kernels.variant import Variant
 from storage_sim.plant.battery import Battery
 from storage_sim.plant.converters import Converters
+from storage_sim.plant.sample import sample_weights
 
 
 class Storage:
     """Converters move every coupling step; cells and BMS every cell step, on the mean power."""
 
-    def __init__(self, scenario: Scenario, cell: Cell, variant: Variant) -> None:
+    def __init__(
+        self, scenario: Scenario, cell: Cell, variant: Variant, sample: int | None = None
+    ) -> None:
+        """With a `sample`, so many cells stand for each string."""
         plant = self.settings = scenario.plant
-        self.layout = layout = Layout(variant, plant.cluster_count, plant.cells_per_cluster)
+        weights = None if sample is None else sample_weights(plant, sample)
+        cells = plant.cells_per_cluster if weights is None else len(weights)
+        self.layout = layout = Layout(variant, plant.cluster_count, cells, weights)
         self.battery = Battery(plant, cell, layout, seed=scenario.seed, step_s=scenario.cell_step_s)
         self.converters = Converters(plant, scenario.step_s)
         self.estimator = build_estimator(scenario.estimator, cell, layout)
+        self.upkeep = Upkeep(scenario, self.battery, self.estimator)
+        # If set, the BMS gets a further sample this soon into each cell step. A long step alone
+        # does not show it the jump in voltage that tells the ohmic resistance from the rest.
+        self.first_sample_s: float | None = None
+        self._true_states = scenario.dispatch.true_states
         self.unit_slices = [slice(*ends) for ends in pairwise([0, *accumulate(plant.unit_sizes)])]
         self.power_mw = [0.0] * plant.units
         self.reactive_mvar = [0.0] * plant.units
@@ -51,20 +67,32 @@ class Storage:
 
     def _step_cells(self) -> None:
         power_w = self.converters.take_battery_power_w(self._steps)
+        if self.first_sample_s is not None:
+            with self.plant_watch:
+                readings = self.battery.first_readings(power_w, self.first_sample_s)
+            self._estimate(readings)
         with self.plant_watch:
             readings = self.battery.advance(power_w)
-        with self.estimator_watch:
-            self.estimator.update(readings)
+        if self.first_sample_s is not None:
+            readings = replace(readings, step_s=readings.step_s - self.first_sample_s)
+        self._estimate(readings)
+        self.upkeep.finish_step(readings)
         self.refresh()
         if self.on_cell_step is not None:
             self.on_cell_step(*(total / self._steps for total in self._sums))
         self._steps, self._sums = 0, [0.0, 0.0, 0.0]
 
+    def _estimate(self, readings: Readings) -> None:
+        self.upkeep.pass_readings(readings)
+        with self.estimator_watch:
+            self.estimator.update(readings)
+
     def refresh(self) -> None:
         """Pass the plant's limits to its protection, and the BMS's estimates to the outside."""
         truth = self.battery.clusters
         self.converters.protect(truth["discharge_limit_w"], truth["charge_limit_w"])
-        self.estimates = self._estimates().by_unit(self.unit_slices)
+        estimates = self._truth() if self._true_states else self._estimates()
+        self.estimates = self.upkeep.without_disconnected(estimates).by_unit(self.unit_slices)
 
     def _estimates(self) -> Estimates:
         bms, at_grid = self.estimator.clusters, self.converters.grid_limits_mw
@@ -77,6 +105,23 @@ class Storage:
             discharge_limit_mw=at_grid(bms["discharge_limit_w"], discharge=True),
             charge_limit_mw=at_grid(bms["charge_limit_w"], discharge=False),
             limit_std_mw=bms["limit_std_w"] * 1e-6,
+            temperature_c=self.upkeep.monitor.temperature_c,
+        )
+
+    def _truth(self) -> Estimates:
+        """For the yardstick `dispatch.true_states` alone."""
+        battery, at_grid = self.battery, self.converters.grid_limits_mw
+        truth, certain = battery.clusters, np.zeros(len(battery.clusters))
+        return Estimates(
+            soc=truth["soc"],
+            soc_std=certain,
+            soh=battery.string_mean(battery.soh()),
+            soh_std=certain,
+            energy_mwh=battery.string_mean(battery.capacity_ah()) * self.mwh_per_ah,
+            discharge_limit_mw=at_grid(truth["discharge_limit_w"], discharge=True),
+            charge_limit_mw=at_grid(truth["charge_limit_w"], discharge=False),
+            limit_std_mw=certain,
+            temperature_c=truth["temperature_c"],
         )
 
     def dump_state(self) -> State:
@@ -85,9 +130,12 @@ class Storage:
             "battery": self.battery.dump_state(),
             "converters": self.converters.dump_state(),
             "estimator": self.estimator.dump_state(),
+            "upkeep": self.upkeep.dump_state(),
         }
 
     def load_state(self, state: State) -> None:
+        # Its breakers touch the cells, whose own state must have the last word.
+        self.upkeep.load_state(state["upkeep"])
         self.battery.load_state(state["battery"])
         self.converters.load_state(state["converters"])
         self.estimator.load_state(state["estimator"])

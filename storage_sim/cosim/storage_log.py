@@ -35,9 +35,6 @@ class StorageLog:
         """Call before the first step, and after changing the plant or the BMS from outside."""
         self._truths = [self._storage.battery.clusters.tobytes()]
         self._beliefs = [self._storage.estimator.clusters.tobytes()]
-        self._energy_mwh = (
-            self._storage.battery.capacity_ah().mean(axis=1) * self._storage.mwh_per_ah
-        )
         if self._details is not None and self._rows == 0:
             self._details.observe(0)
 
@@ -91,7 +88,7 @@ class StorageLog:
             "temperature_c": truth["temperature_c"].mean(axis=1),
             "discharge_limit_mw": self._limit_mw(truth, discharge=True),
             "charge_limit_mw": self._limit_mw(truth, discharge=False),
-            **self._reserves_mwh(truth["soc"]),
+            **self._reserves_mwh(truth),
         }
 
     def _limit_mw(self, truth: NDArray[np.void], *, discharge: bool) -> FloatArray:
@@ -104,10 +101,13 @@ class StorageLog:
         by_cluster = [converters.grid_limits_mw(row, discharge=discharge) for row in battery_w]
         return converters.plant_limit_mw(np.array(by_cluster))
 
-    def _reserves_mwh(self, soc: FloatArray) -> Columns:
+    def _reserves_mwh(self, truth: NDArray[np.void]) -> Columns:
         """What can be exchanged with the grid at the service's full power."""
         (out, into), window = self.endurance, self._scenario.dispatch
-        per_volt = self._energy_mwh / self._storage.battery.cell.nominal_voltage_v
+        battery, soc = self._storage.battery, truth["soc"]
+        connected = truth["discharge_limit_w"] + truth["charge_limit_w"] > 0
+        energy_mwh = battery.string_mean(battery.capacity_ah()) * self._storage.mwh_per_ah
+        per_volt = connected * energy_mwh / battery.cell.nominal_voltage_v
         above = np.maximum(soc - max(out.edge_soc, window.soc_min), 0)
         below = np.maximum(min(into.edge_soc, window.soc_max) - soc, 0)
         return {

@@ -4,9 +4,11 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from storage_sim.ageing.settings import AgeingSettings, LifeSettings
 from storage_sim.control.services.settings import ServiceSettings
 from storage_sim.control.settings import DispatchSettings
 from storage_sim.costs.settings import CostSettings
+from storage_sim.estimation.monitor_settings import MonitorSettings
 from storage_sim.estimation.settings import EstimatorSettings
 from storage_sim.grid.settings import GridSettings
 from storage_sim.plant.settings import PlantSettings
@@ -55,7 +57,10 @@ class Scenario(Settings):
     precision: Literal["single", "double"] = key("single", "Floats of the per-cell kernels.")
     grid: GridSettings = key(GridSettings(), "The power system.")
     plant: PlantSettings = key(PlantSettings(), "The true plant.")
+    ageing: AgeingSettings = key(AgeingSettings(), "How the cells wear.")
+    life: LifeSettings = key(LifeSettings(), "How years are simulated.")
     estimator: EstimatorSettings = key(EstimatorSettings(), "The BMS.")
+    monitor: MonitorSettings = key(MonitorSettings(), "The BMS's alarms and capacity estimate.")
     service: ServiceSettings = key(ServiceSettings(), "The frequency service.")
     dispatch: DispatchSettings = key(DispatchSettings(), "Sharing among clusters.")
     costs: CostSettings = key(CostSettings(), "Prices.")

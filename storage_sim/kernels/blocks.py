@@ -23,6 +23,16 @@ class Layout:
     variant: Variant
     clusters: int
     cells: int
+    # For a sample of each string: how many cells in series each of `cells` stands for.
+    stands_for: tuple[float, ...] | None = None
+
+    @property
+    def series_cells(self) -> int:
+        return self.cells if self.stands_for is None else round(sum(self.stands_for))
+
+    def lanes_of(self, cell: int) -> slice:
+        """A cell's place in a padded row, with the lanes that repeat it."""
+        return slice(cell, cell + 1 if cell < self.cells - 1 else None)
 
     @property
     def blocks(self) -> int:
@@ -48,7 +58,7 @@ class Layout:
 
     def weights(self) -> NDArray[Any]:
         weights = self.zeros(self.padded)
-        weights[: self.cells] = 1
+        weights[: self.cells] = self.stands_for or 1
         return weights
 
 

@@ -1,8 +1,10 @@
 """The true cells of every cluster, and what their sensors read."""
 
+import dataclasses
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storage_sim.arrays import FloatArray, State
 from storage_sim.cell.health import soh_from_resistance
@@ -12,8 +14,11 @@ from storage_sim.cell.tables import SOC_POINTS, sample_tables
 from storage_sim.kernels import _cells
 from storage_sim.kernels.blocks import CellBlocks, Layout, dump_records, load_records
 from storage_sim.plant.population import draw_cluster, per_cluster
+from storage_sim.plant.sample import choose_cells, faulty_cells
 from storage_sim.plant.sensors import Sensors
 from storage_sim.plant.settings import PlantSettings
+
+_NOT_FIELDS = {"soh", "wear_rate", "number"}
 
 
 class Battery:
@@ -24,9 +29,13 @@ class Battery:
     ) -> None:
         self.cell = cell
         self.cells = CellBlocks(layout, _cells.block_fields(layout.variant))
-        drawn = [draw_cluster(settings, cell, seed, index) for index in range(layout.clusters)]
-        for name in drawn[0]:
-            self.cells[name] = np.stack([cluster[name] for cluster in drawn], axis=-2)
+        self._settings, self._seed = settings, seed
+        self._generations = [0] * layout.clusters
+        self._disconnected: NDArray[np.intp] | None = None
+        # The cells as they were installed, with each one's `number` in its string.
+        self.drawn = self._draw_all()
+        for name in self.drawn.keys() - _NOT_FIELDS:
+            self.cells[name] = self.drawn[name]
 
         self.clusters = np.zeros(layout.clusters, _cells.CLUSTER_DTYPE)
         ambient_c = self.clusters["ambient_c"] = per_cluster(settings.ambient_c, layout.clusters)
@@ -56,18 +65,77 @@ class Battery:
         )
         self.refresh()
 
+    def _draw(self, cluster: int) -> dict[str, FloatArray]:
+        settings, weights = self._settings, self.cells.layout.stands_for
+        drawn = draw_cluster(settings, self.cell, self._seed, cluster, self._generations[cluster])
+        drawn["number"] = np.arange(float(settings.cells_per_cluster))
+        if weights is None:
+            return drawn
+        chosen = choose_cells(drawn, self.cell, weights, faulty_cells(settings, cluster))
+        return {name: values[..., chosen] for name, values in drawn.items()}
+
+    def _draw_all(self) -> dict[str, FloatArray]:
+        drawn = [self._draw(cluster) for cluster in range(len(self._generations))]
+        return {name: np.stack([each[name] for each in drawn], axis=-2) for name in drawn[0]}
+
+    def replace(self, cluster: int, soc: float) -> None:
+        """Install new cells, at rest."""
+        self._generations[cluster] += 1
+        drawn = self._draw(cluster)
+        drawn["soc"] = np.clip(drawn["soc"] + (soc - drawn["soc"].mean()), 0, 1)
+        self.cells.data[cluster] = 0
+        for name, values in drawn.items():
+            self.drawn[name][..., cluster, :] = values
+            if name not in _NOT_FIELDS:
+                field = self.cells[name]
+                field[..., cluster, :] = values
+                self.cells[name] = field
+        self.refresh()
+
+    def place_of(self, cluster: int, number: int) -> tuple[int, int]:
+        """Where a string's cell lies in the arrays, which may hold only a sample."""
+        return cluster, int(np.flatnonzero(self.drawn["number"][cluster] == number)[0])
+
+    def disconnect(self, clusters: NDArray[np.intp]) -> None:
+        """Open these clusters' breakers, and close all others."""
+        if len(clusters) or self._disconnected is not None:
+            self._disconnected = clusters if len(clusters) else None
+            self.refresh()
+
+    def _cut_off(self) -> None:
+        if self._disconnected is not None:
+            self.clusters["discharge_limit_w"][self._disconnected] = 0
+            self.clusters["charge_limit_w"][self._disconnected] = 0
+
     def refresh(self) -> None:
         self._kernel.refresh()
+        self._cut_off()
 
     def advance(self, power_w: FloatArray) -> Readings:
         """Draw each cluster's power, within its limits, for one step. The readings are reused."""
         self._samples += 1
         self._kernel.advance(power_w, self.sensors.kernel, self._samples)
+        self._cut_off()
         return self._readings
+
+    def first_readings(self, power_w: FloatArray, after_s: float) -> Readings:
+        """What the sensors would read so soon into the coming step. The cells do not move."""
+        cells, clusters, model = self.cells.data.copy(), self.clusters.copy(), self._kernel.model
+        self._kernel.model = model | {"step_s": after_s}
+        self.refresh()
+        # The step's own limits hold from its start.
+        power_w = np.clip(power_w, -clusters["charge_limit_w"], clusters["discharge_limit_w"])
+        readings = self.advance(power_w)
+        self.cells.data[:], self._kernel.model = cells, model
+        self.clusters.view(np.float64)[:] = clusters.view(np.float64)
+        return dataclasses.replace(readings, step_s=after_s)
 
     def string_sum(self, values: FloatArray) -> FloatArray:
         """A value of each cell, summed along each cluster."""
         return np.asarray(values @ self._weights[: self.cells.layout.cells])
+
+    def string_mean(self, values: FloatArray) -> FloatArray:
+        return self.string_sum(values) / self.cells.layout.series_cells
 
     def soc(self) -> FloatArray:
         return self.cells["soc"] + self.cells["soc_remainder"]
@@ -96,10 +164,18 @@ class Battery:
         return float(self.string_sum(self.capacity_ah() * (areas_v[left] + last_v)).sum()) * 1e-6
 
     def dump_state(self) -> State:
-        clusters = dump_records(self.clusters)
-        return {"cells": self.cells.dump_state(), "clusters": clusters, "samples": self._samples}
+        return {
+            "cells": self.cells.dump_state(),
+            "clusters": dump_records(self.clusters),
+            "samples": self._samples,
+            "generations": self._generations[:],
+        }
 
     def load_state(self, state: State) -> None:
         self.cells.load_state(state["cells"])
         load_records(self.clusters, state["clusters"])
         self._samples = state["samples"]
+        if self._generations != state["generations"]:
+            self._generations = list(state["generations"])
+            for name, values in self._draw_all().items():
+                self.drawn[name][:] = values

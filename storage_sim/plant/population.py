@@ -14,6 +14,12 @@ def per_cluster(value: float | tuple[float, ...], clusters: int) -> FloatArray:
     return np.resize(np.asarray(value, dtype=float), clusters)
 
 
+def log_normal(stream: np.random.Generator, std: float, count: int) -> FloatArray:
+    """Factors with a mean of one and this standard deviation."""
+    sigma = np.sqrt(np.log1p(std**2))
+    return np.asarray(np.exp(sigma * stream.standard_normal(count) - sigma**2 / 2))
+
+
 def _spread_soc(mean: float, deviations: FloatArray) -> FloatArray:
     """Keeps the mean exact; near empty and full the spread shrinks so that every cell fits."""
     deviations = deviations - deviations.mean()
@@ -23,20 +29,23 @@ def _spread_soc(mean: float, deviations: FloatArray) -> FloatArray:
 
 
 def draw_cluster(
-    settings: PlantSettings, cell: Cell, seed: int, cluster: int
+    settings: PlantSettings, cell: Cell, seed: int, cluster: int, generation: int = 0
 ) -> dict[str, FloatArray]:
-    """The kernel's fields for one cluster. Its draws do not depend on the size of the plant."""
+    """The kernel's fields for one cluster, its nominal `soh`, and each cell's `wear_rate`.
+
+    The draws do not depend on the size of the plant. A later `generation` is a replacement.
+    """
     count, spread = settings.cells_per_cluster, settings.spread
-    stream = random_stream(seed, "cells", cluster)
+    stream = random_stream(seed, "cells", cluster, generation)
     soc, soh, ambient_c = (
         float(per_cluster(value, cluster + 1)[-1])
         for value in (settings.initial_soc, settings.initial_soh, settings.ambient_c)
     )
+    if generation:
+        soh = 1.0
 
     def factors(std: float) -> FloatArray:
-        """Log-normal, with a mean of one and this standard deviation."""
-        sigma = np.sqrt(np.log1p(std**2))
-        return np.asarray(np.exp(sigma * stream.standard_normal(count) - sigma**2 / 2))
+        return log_normal(stream, std, count)
 
     capacity_ah = (
         cell.capacity_ah
@@ -62,4 +71,6 @@ def draw_cluster(
         "hysteresis_per_soc": factors(spread.hysteresis) / cell.hysteresis_soc,
         "gassing_scale": factors(spread.leakage),
         "self_discharge_a": self_discharge_a * factors(spread.leakage),
+        "soh": np.full(count, soh),
+        "wear_rate": factors(spread.wear),
     }

@@ -22,6 +22,7 @@ class Sensors:
         self.voltage_offset_v = layout.rows(draw("voltage_offset_v", layout.cells))
         self.current_gain = 1 + draw("current_gain", 1).ravel()
         self.current_offset_a = draw("current_offset_a", 1).ravel()
+        self.meter_gain = 1 + draw("meter_gain", 1).ravel()
         self.pack_offset_k = draw("temperature_offset_k", settings.packs_per_cluster)
         self.current_a = np.zeros(layout.clusters)
         model = errors.model_dump() | {

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from storage_sim.plant.fault_settings import FaultSettings
 from storage_sim.settings import Settings, key
 
 MAX_CELLS = 5_000_000
@@ -22,6 +23,7 @@ class SpreadSettings(Settings):
     rc: float = key(0.10, "Each RC resistance and capacitance.", "assumed", ge=0, le=0.5)
     hysteresis: float = key(0.05, "Hysteresis gap, and its rate.", "assumed", ge=0, le=0.5)
     leakage: float = key(0.10, "Gassing, and self-discharge.", "assumed", ge=0, le=1)
+    wear: float = key(0.05, "Rate of wear.", "assumed", ge=0, le=0.5)
 
 
 class SensorSettings(Settings):
@@ -37,6 +39,7 @@ class SensorSettings(Settings):
     current_offset_a: float = key(0.2, "Per cluster.", "assumed", ge=0, le=100)
     current_gain: float = key(0.002, "Per cluster.", "assumed", ge=0, le=0.1)
     current_resolution_a: float = key(0.05, "Quantisation step.", "assumed", ge=0, le=100)
+    meter_gain: float = key(0.005, "Of a DC/DC converter's power.", "assumed", ge=0, le=0.01)
     temperature_noise_k: float = key(0.5, "Per pack.", "assumed", ge=0, le=10)
     temperature_offset_k: float = key(0.5, "Per pack.", "assumed", ge=0, le=10)
     temperature_resolution_k: float = key(0.0625, "Quantisation step.", "assumed", ge=0, le=10)
@@ -99,6 +102,7 @@ class PlantSettings(Settings):
     spread: SpreadSettings = key(SpreadSettings(), "How cells differ.")
     sensors: SensorSettings = key(SensorSettings(), "Errors of the instruments.")
     converter: ConverterSettings = key(ConverterSettings(), "DC/DC converters and PCS.")
+    faults: list[FaultSettings] = key([], "Weak cells, failing sensors and trips.", max_length=1000)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,6 +115,13 @@ class PlantSettings(Settings):
         for name in ("initial_soc", "initial_soh", "ambient_c"):
             if getattr(self, name) == ():
                 raise ValueError(f"{name} is an empty list; give a number")
+        counts = {"unit": self.units, "cluster": self.cluster_count, "cell": self.cells_per_cluster}
+        for index, fault in enumerate(self.faults):
+            for name, count in counts.items():
+                if (getattr(fault, name) or 0) >= count:
+                    raise ValueError(
+                        f"faults[{index}].{name} must be below {count}; {name}s are counted from 0"
+                    )
         return self
 
     @property

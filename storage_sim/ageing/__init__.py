@@ -1,0 +1,1 @@
+"""The laws of wear, and their calibration to a datasheet's lives."""

@@ -1,0 +1,65 @@
+"""What the believed law foresees for clusters of a known SOH and temperature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage_sim.ageing.law import HOURS_PER_YEAR, Law
+from storage_sim.arrays import FloatArray
+
+LONGEST_YEARS = 200.0
+# Horizons are read off this grid, on which neighbours are a tenth apart.
+_YEARS = np.concatenate([[0], np.geomspace(0.01, LONGEST_YEARS, 100)])
+# Regulation takes a cell about this far below its usual SOC between two full charges.
+_USUAL_DIP = 0.15
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Throughput is discharge, in rated capacities."""
+
+    law: Law
+    retire_soh: float
+    usual_soc: float
+    refresh_interval_h: float | None
+    refresh_hold_h: float
+
+    def _corrosion_per_year(self, temperature_c: FloatArray) -> FloatArray:
+        law = self.law
+        factor = law.voltage_factor(law.cell.ocv_v.at(self.usual_soc), temperature_c)
+        if self.refresh_interval_h is not None:
+            charging = law.voltage_factor(law.charge_voltage_v(temperature_c), temperature_c)
+            factor += (charging - factor) * self.refresh_hold_h / self.refresh_interval_h
+        return HOURS_PER_YEAR * law.corrosion_per_h(temperature_c) * factor
+
+    def _budgets(self, soh: FloatArray, temperature_c: FloatArray) -> FloatArray:
+        """The service throughput that retires a cluster at a horizon, as (horizon, cluster)."""
+        law, years = self.law, _YEARS[:, None]
+        cycling, corrosion = law.past(soh)
+        room = 1 - self.retire_soh - corrosion - years * self._corrosion_per_year(temperature_c)
+        weighted = (law.cycling_for(room) + np.minimum(room, 0) - cycling) * law.life_throughput
+        # Without refresh charges the weight has no steady value; that of a month stands in.
+        interval_h = self.refresh_interval_h or 720.0
+        if self.refresh_interval_h is not None:
+            weighted -= years * (1 - self.usual_soc) * HOURS_PER_YEAR / interval_h
+        sulphation = law.sulphation_per_h(self.usual_soc - _USUAL_DIP) * interval_h / 2
+        return np.asarray(weighted / (1 + sulphation * law.settings.max_current_factor**0.5))
+
+    def remaining_years(
+        self, soh: FloatArray, temperature_c: FloatArray, throughput_per_year: FloatArray
+    ) -> FloatArray:
+        """If each cluster keeps its present duty."""
+        spare = self._budgets(soh, temperature_c) - _YEARS[:, None] * throughput_per_year
+        return np.array([np.interp(0, -column, _YEARS) for column in spare.T])
+
+    def shares(
+        self, soh: FloatArray, temperature_c: FloatArray, plant_throughput_per_year: float
+    ) -> FloatArray:
+        """Shares of the duty with which all clusters that can still do so retire on one day."""
+        budgets = np.maximum(self._budgets(soh, temperature_c), 0)
+        spare = budgets.sum(axis=1) - _YEARS * plant_throughput_per_year
+        at = float(np.interp(0, -spare, np.arange(len(_YEARS))))
+        before = min(int(at), len(_YEARS) - 2)
+        budget = budgets[before] + (at - before) * (budgets[before + 1] - budgets[before])
+        total = budget.sum()
+        return np.asarray(budget / total if total > 0 else np.full(len(soh), 1 / len(soh)))

@@ -1,0 +1,63 @@
+"""Shares each request at equal marginal wear and loss. See docs/dispatch.md."""
+
+import numpy as np
+
+from storage_sim.ageing.law import HOURS_PER_YEAR
+from storage_sim.ageing.outlook import Outlook
+from storage_sim.arrays import State
+from storage_sim.cell.health import resistance_from_soh
+from storage_sim.control.estimates import Estimates
+from storage_sim.control.settings import DispatchSettings
+from storage_sim.control.strategies import Offer, Strategy
+
+# Of an equal share. A cluster with no wear to spare still follows the plant's SOC, slowly.
+_LEAST_SHARE = 0.01
+
+
+class SohAware(Strategy):
+    """The plan prices each cluster's wear; a step only adds the price of its SOC."""
+
+    def __init__(
+        self, settings: DispatchSettings, outlook: Outlook, clusters: int, cluster_mwh: float
+    ) -> None:
+        super().__init__(settings)
+        self._outlook, self._cluster_mwh = outlook, cluster_mwh
+        self._shares = np.ones(clusters)
+        cell, soc = outlook.law.cell, outlook.usual_soc
+        self._branch_ohm = float(cell.fast.discharge_ohm.at(soc) + cell.slow.discharge_ohm.at(soc))
+
+    def plan(self, estimates: Estimates, discharge_mw: float) -> None:
+        settings, connected = self.settings, estimates.energy_mwh > 0
+        if not connected.any():
+            return
+        # Doubt that all clusters share says nothing about how to choose among them.
+        doubt = estimates.soh_std[connected] - estimates.soh_std[connected].mean()
+        soh = estimates.soh[connected] - settings.caution * doubt / 4
+        throughput = discharge_mw * HOURS_PER_YEAR / self._cluster_mwh
+        budget = len(soh) * self._outlook.shares(
+            soh, estimates.temperature_c[connected], throughput / settings.one_way_efficiency
+        )
+        ohm = resistance_from_soh(self._outlook.law.cell, np.clip(soh, -1, 1)) + self._branch_ohm
+        wear_slope, loss_slope = 1 / np.maximum(budget, _LEAST_SHARE), ohm / ohm.mean()
+        shares = 1 / (wear_slope + settings.loss_weight * (loss_slope - wear_slope))
+        self._shares = np.ones(len(connected))
+        self._shares[connected] = shares / shares.mean()
+
+    def offer(self, estimates: Estimates, sign: float) -> Offer:
+        settings, soc, energy_mwh = self.settings, estimates.soc, estimates.energy_mwh
+        plant_soc = float(soc @ energy_mwh) / (float(energy_mwh.sum()) or 1)
+        # A cluster with twice the duty swings twice as far, but all close up near an edge of the
+        # window, so that the last of the reserve can be had at full power.
+        room = min(plant_soc - settings.soc_min, settings.soc_max - plant_soc) / 2
+        room = min(max(room, 0), settings.soc_freedom)
+        swing = (self._shares - 1) * (plant_soc - self._outlook.usual_soc)
+        apart = soc - plant_soc - np.minimum(np.maximum(swing, -room), room)
+        weight = self._shares * np.exp(apart * (sign / settings.balancing_span))
+        limit_mw = estimates.discharge_limit_mw if sign > 0 else estimates.charge_limit_mw
+        return Offer(weight, None, limit_mw - settings.caution * estimates.limit_std_mw)
+
+    def dump_state(self) -> State:
+        return {"shares": self._shares.copy()}
+
+    def load_state(self, state: State) -> None:
+        self._shares = np.array(state["shares"])

@@ -1,0 +1,68 @@
+"""The summary's account of wear, and of faults against the alarms that they raised."""
+
+from typing import Any
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.cosim import parts
+from storage_sim.cosim.storage import Storage
+from storage_sim.estimation.alarms import Alarm
+from storage_sim.io.settings import Scenario
+from storage_sim.plant.fault_settings import FaultSettings
+from storage_sim.plant.faults import clusters_hit
+
+
+def health_notes(scenario: Scenario) -> list[str]:
+    if not scenario.dispatch.true_states:
+        return []
+    return ["Dispatch was given the true states. This is a yardstick that no real plant can reach."]
+
+
+def remaining_years(scenario: Scenario, storage: Storage) -> FloatArray:
+    """Each cluster's life left at its recent duty, as the BMS sees it."""
+    monitor, outlook = storage.upkeep.monitor, parts.outlook_of(scenario, storage.battery.cell)
+    soh = storage.estimator.clusters["soh"]
+    return outlook.remaining_years(soh, monitor.temperature_c, monitor.throughput_per_year())
+
+
+def health_summary(scenario: Scenario, storage: Storage) -> dict[str, Any]:
+    battery, wear = storage.battery, storage.upkeep.wear
+    lost = battery.string_mean(wear.wear_so_far() - (1 - battery.drawn["soh"]))
+    capacity_error = battery.cells["soc_per_as"] / storage.estimator.cells["soc_per_as"] - 1
+    years = remaining_years(scenario, storage)
+    return {
+        "ageing": {
+            "soh_loss_mean": float(lost.mean()),
+            "soh_loss_max": float(lost.max()),
+            "capacity_error_mean_pct": 100 * float(np.abs(capacity_error).mean()),
+            "remaining_life_min_years": float(years.min()),
+            "remaining_life_years": years.round(2).tolist(),
+        },
+        "faults": _faults(scenario, storage),
+    }
+
+
+def _explains(fault: FaultSettings, alarm: Alarm, scenario: Scenario) -> bool:
+    if alarm.time_s < fault.time_s or alarm.cluster not in clusters_hit(fault, scenario.plant):
+        return False
+    return alarm.cell == fault.cell and (alarm.kind == "trip") == fault.kind.endswith("trip")
+
+
+def _faults(scenario: Scenario, storage: Storage) -> dict[str, Any]:
+    alarms = storage.upkeep.monitor.alarms
+    begun = [fault for fault in scenario.plant.faults if fault.time_s < storage.upkeep.time_s]
+    events = []
+    for fault in begun:
+        first = next((alarm for alarm in alarms if _explains(fault, alarm, scenario)), None)
+        place = fault.model_dump(include={"kind", "time_s", "unit", "cluster", "cell"})
+        delay_s = None if first is None else round(first.time_s - fault.time_s, 6)
+        events.append(place | {"detected_as": first and first.kind, "delay_s": delay_s})
+    false = [each for each in alarms if not any(_explains(f, each, scenario) for f in begun)]
+    return {
+        "injected": len(events),
+        "detected": sum(event["delay_s"] is not None for event in events),
+        "false_alarms": len(false),
+        "events": events,
+        "unexplained_alarms": [alarm._asdict() for alarm in false],
+    }

@@ -1,0 +1,119 @@
+"""What happens to the storage between its steps: wear, faults, the BMS's checks, replacements."""
+
+import numpy as np
+
+from storage_sim.ageing.law import Law
+from storage_sim.arrays import FloatArray, State
+from storage_sim.cell.readings import Readings
+from storage_sim.control.estimates import Estimates
+from storage_sim.cosim import parts
+from storage_sim.estimation.estimator import Estimator
+from storage_sim.estimation.monitor import Monitor
+from storage_sim.io.settings import Scenario
+from storage_sim.plant.battery import Battery
+from storage_sim.plant.faults import Faults
+from storage_sim.plant.wear import Wear
+
+
+class Upkeep:
+    def __init__(self, scenario: Scenario, battery: Battery, estimator: Estimator) -> None:
+        self._scenario, self._battery, self._estimator = scenario, battery, estimator
+        self._step_s, self._ages = scenario.cell_step_s, scenario.ageing.enabled
+        rota, clusters = parts.rota_of(scenario), len(battery.clusters)
+        since_full_h = np.zeros(clusters) if rota is None else rota.hours_since_charge()
+        self.wear = Wear(Law(scenario.ageing, battery.cell), battery, self._step_s, since_full_h)
+        self.faults = Faults(scenario.plant, battery, self.wear)
+        numbers = battery.drawn["number"]
+        self.monitor = Monitor(scenario.monitor, battery.cell, estimator, self._step_s, numbers)
+        self._power_w = battery.clusters["power_w"]
+        self._steps, self._skipped_s = 0, 0.0
+        self._open = np.zeros(clusters, dtype=bool)
+        self._any_open = False
+        self.skip(0.0)
+
+    @property
+    def simulated_s(self) -> float:
+        return self._steps * self._step_s
+
+    @property
+    def time_s(self) -> float:
+        """By the calendar, which runs on while a life jumps."""
+        return self._steps * self._step_s + self._skipped_s
+
+    def _metered_w(self) -> FloatArray:
+        return np.asarray(self._power_w * self._battery.sensors.meter_gain)
+
+    def pass_readings(self, readings: Readings) -> None:
+        """On their way to the filters, readings suffer the faults, and are then mended."""
+        if self.faults.sensor_faults:
+            self.faults.distort(readings, self.time_s + self._step_s)
+        if self.monitor.mending:
+            self.monitor.mend(readings, self._metered_w())
+
+    def finish_step(self, readings: Readings) -> None:
+        self._steps += 1
+        time_s = self.time_s
+        self.monitor.note_step(readings, self._metered_w, time_s)
+        if self._unreported:
+            self._report_breakers()
+        if self._ages:
+            self.wear.note_step()
+        if time_s >= self.faults.next_change_s:
+            self._move_faults()
+
+    def skip(self, span_s: float) -> None:
+        self._skipped_s += span_s
+        self._move_faults()
+
+    def _move_faults(self) -> None:
+        # The margin keeps rounding in the clock from delaying a fault by a step.
+        self.faults.move_to(self.time_s + 1e-6)
+        self._unreported = True
+
+    def _report_breakers(self) -> None:
+        """The BMS learns of a trip with its next sample."""
+        self._open, self._unreported = self.faults.open_breakers.copy(), False
+        self._any_open = bool(self._open.any())
+        self.monitor.note_breakers(self._open & ~self.faults.retired, self.time_s)
+
+    def without_disconnected(self, estimates: Estimates) -> Estimates:
+        if not self._any_open:
+            return estimates
+        return estimates._replace(
+            energy_mwh=np.where(self._open, 0, estimates.energy_mwh),
+            discharge_limit_mw=np.where(self._open, 0, estimates.discharge_limit_mw),
+            charge_limit_mw=np.where(self._open, 0, estimates.charge_limit_mw),
+        )
+
+    def retire(self, cluster: int) -> None:
+        self.faults.retire(cluster)
+        self._open[cluster] = self._any_open = True
+
+    def replace(self, cluster: int) -> None:
+        """New cells, of which the BMS knows nothing."""
+        battery = self._battery
+        self.wear.faded_mwh += battery.stored_energy_mwh()
+        battery.replace(cluster, self._scenario.service.soc_target)
+        self.wear.faded_mwh -= battery.stored_energy_mwh()
+        self.wear.start(cluster)
+        self.faults.renew(cluster)
+        self._estimator.restart(cluster)
+        self.monitor.restart(cluster)
+
+    def dump_state(self) -> State:
+        return {
+            "clock": [self._steps, self._skipped_s],
+            "open": self._open.copy(),
+            "unreported": self._unreported,
+            "wear": self.wear.dump_state(),
+            "faults": self.faults.dump_state(),
+            "monitor": self.monitor.dump_state(),
+        }
+
+    def load_state(self, state: State) -> None:
+        self._steps, self._skipped_s = state["clock"]
+        self._open, self._unreported = np.array(state["open"]), state["unreported"]
+        self._any_open = bool(self._open.any())
+        self.wear.load_state(state["wear"])
+        self.faults.load_state(state["faults"])
+        self.monitor.load_state(state["monitor"])

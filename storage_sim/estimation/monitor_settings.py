@@ -1,0 +1,26 @@
+"""The scenario's [monitor] table. Voltages are for a 2 V cell, and scale with the nominal one."""
+
+from storage_sim.settings import Settings, key
+
+
+class MonitorSettings(Settings):
+    """What the BMS does beside its filters: alarms, capacity and remaining life."""
+
+    enabled: bool = key(True, "Off raises no alarm and learns no capacity.")
+    alarm_sigma: float = key(
+        6.0, "How far beyond its string's spread an outlying cell lies.", "derived", ge=2, le=100
+    )
+    weak_cell_excess: float = key(
+        0.2, "Least resistance above the string's median, as a share.", "assumed", ge=0.01, le=10
+    )
+    soc_gap: float = key(0.08, "Least SOC away from that median.", "assumed", ge=0.005, le=1)
+    stuck_swing_v: float = key(
+        0.01, "Move of the string's mean that a sensor must follow.", "assumed", ge=1e-4, le=1
+    )
+    current_gap_c: float = key(
+        0.006, "Least gap between the sensor's and the converter's current.", "assumed", gt=0, le=10
+    )
+    anchor_span: float = key(
+        0.25, "Least SOC between two anchors that measure capacity.", "assumed", ge=0.05, le=1
+    )
+    capacity_std: float = key(0.02, "Relative prior on capacity.", "assumed", ge=0, le=0.5)

@@ -1,0 +1,139 @@
+"""Carries a window's wear over a jump in time, and chooses how long the jump may be.
+
+A window catches each cluster at some point of its refresh cycle. So the stress of the service is
+measured apart from refresh charges, and the cycle is put back by its mean.
+"""
+
+import numpy as np
+
+from storage_sim.ageing.law import HOURS_PER_YEAR
+from storage_sim.arrays import FloatArray
+from storage_sim.cosim import parts
+from storage_sim.cosim.storage import Storage
+from storage_sim.io.settings import Scenario
+from storage_sim.plant.wear import Stress
+
+_SPANS_H = np.concatenate([[0], np.geomspace(1, 2 * HOURS_PER_YEAR, 120)])
+# The first jump has no earlier window to check it against; later ones may grow by this factor.
+_FIRST_SPAN_H, _GROWTH = 1000.0, 3.0
+# Jumps halve the time to the first retirement, down to this, so that dispatch can steer to the end.
+_LAST_SPAN_H = 1000.0
+
+
+class Extrapolation:
+    def __init__(self, scenario: Scenario, storage: Storage) -> None:
+        self._scenario, self._battery, self._upkeep = scenario, storage.battery, storage.upkeep
+        self._wear, self._rota = storage.upkeep.wear, parts.rota_of(scenario)
+        self._hold_h = parts.outlook_of(scenario, storage.battery.cell).refresh_hold_h
+        clusters = len(storage.battery.clusters)
+        self._sums = np.zeros((len(Stress._fields), *self._wear.wear.shape))
+        self._hours, self._service_h = 0.0, np.zeros(clusters)
+        # The stress of an hour, and each cluster's cycling and corrosion in it by the last window.
+        self._rates = np.zeros_like(self._sums)
+        self._earlier = np.full((2, clusters), np.nan)
+        self._longest_h = _FIRST_SPAN_H
+        # The variance of each cluster's SOH, summed over the jumps.
+        self.error_variance = np.zeros(clusters)
+        self._wear.on_stress = self._add
+
+    def _add(self, hours: float, stress: Stress) -> None:
+        serving = np.ones(len(self._service_h), dtype=bool)
+        if self._rota is not None:
+            serving = ~self._rota.away(self._upkeep.simulated_s - 1800 * hours)
+        self._sums += np.array(stress) * serving[:, None]
+        self._service_h += hours * serving
+        self._hours += hours
+
+    def close_window(self) -> None:
+        """Turn the stress that was summed into rates."""
+        self._wear.catch_up()
+        if not self._hours:
+            return
+        seen = self._service_h > self._hours / 4
+        if seen.any():
+            rates = self._sums / np.maximum(self._service_h, 1e-9)[:, None]
+            rates[:, ~seen] = rates[:, seen].mean(axis=1, keepdims=True)
+            # Whoever is away, the clusters together do the work that the window saw.
+            if (work := rates[0].sum()) > 0:
+                rates[:2] *= self._sums[0].sum() / self._hours / work
+            self._rates = rates
+        self._sums.fill(0)
+        self._hours, self._service_h = 0.0, np.zeros_like(self._service_h)
+
+    def _refreshed(self) -> np.ndarray:
+        """The cells that the rota brings to a full charge."""
+        rota, hours = self._rota, self._wear.hours_since_full
+        return hours <= (-1 if rota is None else rota.interval_h + rota.turn_h)
+
+    def _hourly(self, span_h: float) -> tuple[Stress, FloatArray]:
+        """The mean stress of an hour over a span, and the mean time since a full charge."""
+        throughput, sulphation, corrosion = self._rates
+        since_full_h = self._wear.hours_since_full + span_h / 2
+        if self._rota is not None:
+            law, battery, interval_h = self._wear.law, self._battery, self._rota.interval_h
+            turns_per_h = ~self._upkeep.faults.open_breakers[:, None] / interval_h
+            returned = (1 - self._scenario.service.soc_target) * battery.capacity_ah()
+            throughput = throughput + turns_per_h * returned / battery.cell.capacity_ah
+            warmth_c = battery.cells["temperature_c"]
+            charging = law.voltage_factor(law.charge_voltage_v(warmth_c), warmth_c)
+            charging = charging * law.corrosion_per_h(warmth_c)
+            corrosion = corrosion + (charging - corrosion) * turns_per_h * self._hold_h
+            since_full_h = np.where(self._refreshed(), interval_h / 2, since_full_h)
+        return Stress(throughput, sulphation, corrosion), since_full_h
+
+    def _pace(self, span_h: float) -> FloatArray:
+        """Each cluster's cycling and corrosion in an hour."""
+        stress, since_full_h = self._hourly(span_h)
+        weighted = stress.throughput + stress.sulphation * since_full_h
+        by_cell = np.array([weighted / self._wear.law.life_throughput, stress.corrosion])
+        return self._battery.string_mean(by_cell)
+
+    def _losses(self, pace: FloatArray, spans_h: FloatArray) -> FloatArray:
+        """The SOH that each cluster loses over each span, as (span, cluster)."""
+        wear, spans_h = self._wear, spans_h[:, None]
+        cycling = self._battery.string_mean(wear.cycling)
+        later = wear.law.wear(cycling + spans_h * pace[0], spans_h * pace[1])
+        return later - wear.law.wear(cycling, 0.0)
+
+    def _room(self) -> FloatArray:
+        soh = self._battery.string_mean(self._wear.accounted_soh())
+        room = np.maximum(soh - self._scenario.ageing.retire_soh, 0)
+        return np.where(self._upkeep.faults.retired, 0, room)
+
+    def hours_to_retirement(self) -> FloatArray:
+        """At the last window's pace; infinite for a cluster that would outlast a century."""
+        spans_h = np.concatenate([[0], np.geomspace(1, 100 * HOURS_PER_YEAR, 400)])
+        losses = self._losses(self._pace(0), spans_h)
+        pairs = zip(self._room(), losses.T, strict=True)
+        return np.array([np.interp(room, loss, spans_h, right=np.inf) for room, loss in pairs])
+
+    def choose_span_h(self, most_h: float, *, approaching: bool) -> float:
+        """The longest jump within the tolerances. `approaching` is before the first retirement."""
+        settings, room = self._scenario.life, self._room()
+        if approaching:
+            most_h = min(most_h, max(self.hours_to_retirement().min() / 2, _LAST_SPAN_H))
+        spans_h = np.minimum(_SPANS_H, min(most_h, self._longest_h))
+        pace = self._pace(self._longest_h / _GROWTH)
+        earlier = np.where(np.isnan(self._earlier), pace, self._earlier)
+        loss, other = (np.minimum(self._losses(each, spans_h), room) for each in (pace, earlier))
+        # Euler's step against the trapezoid's. It holds the windows' chance differences too.
+        errors = np.abs(loss - other) / 2
+        refused = (loss.max(axis=1) > settings.max_soh_step) | (
+            errors.max(axis=1) > settings.soh_tolerance
+        )
+        chosen = int(refused.argmax()) - 1 if refused.any() else -1
+        self.error_variance += errors[chosen] ** 2
+        self._earlier = pace
+        self._longest_h = max(_GROWTH * spans_h[chosen], _FIRST_SPAN_H)
+        return float(spans_h[chosen])
+
+    def age(self, span_h: float) -> None:
+        """Add a part of a jump to the cells' account of wear."""
+        stress, since_full_h = self._hourly(span_h)
+        self._wear.add(Stress(*(span_h * rate for rate in stress)), since_full_h)
+        self._wear.neglect(~self._refreshed(), span_h)
+
+    def renew(self, cluster: int) -> None:
+        """Until a window has seen them, new cells take the plant's mean duty."""
+        self._rates[:2, cluster] = self._rates[:2].mean(axis=1)
+        self._earlier[:, cluster], self.error_variance[cluster] = np.nan, 0
