@@ -2,6 +2,8 @@
 
 from libc.math cimport fabs, sqrt
 
+from storage_sim.errors import InputError
+
 
 cdef struct loss_curve:
     # loss(p) = idle · min(1, |p| / wake) + linear · |p| + quadratic · p²
@@ -69,7 +71,7 @@ cdef class ConverterKernel:
         for c in range(first, end):
             wanted = set_points_mw[c - first]
             if wanted != wanted:
-                raise ValueError(f"a set-point of unit {unit} is not a number")
+                raise InputError(f"A set-point of storage unit {unit} is not a number.")
             gap = clip(wanted, -self.dcdc_rating_mw, self.dcdc_rating_mw) - self.lagged_mw[c]
             self.bus_mw[c] = self.lagged_mw[c] + lag_mean * gap
             self.lagged_mw[c] += lag_end * gap

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli import report, run, scenarios
+from storage_sim.cli import report, run, scenarios, simulator
 from storage_sim.errors import InputError, StorageSimError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     scenarios.check,
     run.run,
     report.report,
+    simulator.simulator,
 ):
     app.command()(command)
 

@@ -44,6 +44,10 @@ class Controller:
             self._powers_mw.append((*self.request, dispatched_mw))
         return set_points_mw
 
+    def skip(self) -> None:
+        """Let a coupling step pass with nothing asked."""
+        self._steps += 1
+
     def take_rows(self) -> Columns:
         """Means over each cell step since the last call."""
         powers_mw = np.reshape(self._powers_mw, (-1, self._steps_per_row, len(_COLUMNS)))

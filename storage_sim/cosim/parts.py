@@ -93,19 +93,25 @@ def strategy_of(scenario: Scenario, cell: Cell) -> Strategy:
     return simple.get(settings.strategy, OwnStrategy)(settings)
 
 
-def controller_of(scenario: Scenario, service: Service) -> Controller:
+def dispatcher_of(scenario: Scenario, rota: Rota | None) -> Dispatcher:
     plant, cell = scenario.plant, cell_of(scenario)
-    dispatcher = Dispatcher(
+    return Dispatcher(
         scenario.dispatch,
         strategy_of(scenario, cell),
-        rota_of(scenario),
+        rota,
         unit_sizes=plant.unit_sizes,
         unit_ratings_mw=plant.unit_ratings_mw,
         cluster_mwh=rated_energy_mwh(scenario, cell) / plant.cluster_count,
         cell_step_s=scenario.cell_step_s,
     )
+
+
+def controller_of(scenario: Scenario, service: Service) -> Controller:
     return Controller(
-        service, dispatcher, step_s=scenario.step_s, steps_per_row=scenario.steps_per_row
+        service,
+        dispatcher_of(scenario, rota_of(scenario)),
+        step_s=scenario.step_s,
+        steps_per_row=scenario.steps_per_row,
     )
 
 

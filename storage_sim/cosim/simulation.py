@@ -4,7 +4,7 @@ from typing import Any
 
 from storage_sim.arrays import State
 from storage_sim.cosim import parts
-from storage_sim.cosim.adapter import Batches
+from storage_sim.cosim.adapters.base import Batches
 from storage_sim.cosim.details import Details, TableSink
 from storage_sim.cosim.grid_log import LoggedGrid
 from storage_sim.cosim.health_summary import health_notes, health_summary
@@ -12,7 +12,7 @@ from storage_sim.cosim.recorder import Recorder
 from storage_sim.cosim.stopwatch import Stopwatch
 from storage_sim.cosim.storage import Storage
 from storage_sim.cosim.storage_log import StorageLog
-from storage_sim.cosim.world import run_world
+from storage_sim.cosim.world import Loop, run_world
 from storage_sim.io.output import FORMAT_VERSION
 from storage_sim.io.settings import Scenario
 
@@ -65,21 +65,13 @@ class Simulation:
     def advance(self, rows: int | None = None) -> None:
         """Run `rows` cell steps, or all that are left, in a mosaik world."""
         rows = self.rows - self.rows_done if rows is None else rows
-        steps_per_row, target = self.scenario.steps_per_row, self.rows_done + rows
+        steps_per_row = self.scenario.steps_per_row
+        loop = Loop(
+            self.scenario, self.grid, self.controller, self.storage, self.storage_log, self.recorder
+        )
         self.storage_log.begin()
         with self._watch:
-            run_world(
-                self.grid,
-                self.controller,
-                self.storage,
-                self.storage_log,
-                self.recorder,
-                step_s=self.scenario.step_s,
-                batches=Batches(self.batch_rows * steps_per_row, rows * steps_per_row),
-            )
-        # mosaik swallows Ctrl-C, and returns as if it had finished.
-        if self.rows_done != target:
-            raise KeyboardInterrupt
+            run_world(loop, Batches(self.batch_rows * steps_per_row, rows * steps_per_row))
 
     def summary(self) -> dict[str, Any]:
         scenario, grid, plant = self.scenario, self.grid.grid, self.scenario.plant

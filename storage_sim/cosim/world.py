@@ -5,62 +5,92 @@ step's end, so it reaches the controller one step later, and is then up to date:
 delay but the hold of each set-point over its step.
 """
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 import mosaik
 
 from storage_sim.control.controller import Controller
-from storage_sim.cosim.adapter import ROWS, Batches
+from storage_sim.cosim.adapters import attributes as names
+from storage_sim.cosim.adapters.base import Batches, Lent
 from storage_sim.cosim.grid_log import LoggedGrid
 from storage_sim.cosim.recorder import Recorder
-from storage_sim.cosim.simulators import AGC, ESTIMATES, FREQUENCY, POWER, SET_POINTS
 from storage_sim.cosim.storage import Storage
 from storage_sim.cosim.storage_log import StorageLog
+from storage_sim.io.settings import Scenario
 
 _SIMULATORS = {
-    name: {"python": f"storage_sim.cosim.simulators:{name}Simulator"}
+    name: {"python": f"storage_sim.cosim.adapters.{name.lower()}:{name}Simulator"}
     for name in ("Grid", "Controller", "Storage", "Recorder")
 }
 
 
-def run_world(
-    grid: LoggedGrid,
-    controller: Controller,
-    storage: Storage,
-    storage_log: StorageLog,
-    recorder: Recorder,
-    *,
-    step_s: float,
-    batches: Batches,
-) -> None:
-    units = len(storage.estimates)
-    common = {"units": units, "step_s": step_s, "batches": batches}
+@dataclass(frozen=True)
+class Loop:
+    scenario: Scenario
+    grid: LoggedGrid
+    controller: Controller
+    storage: Storage
+    storage_log: StorageLog
+    recorder: Recorder
+
+
+def run_world(loop: Loop, batches: Batches) -> None:
+    """mosaik runs on a thread of its own: it cannot share a notebook's event loop, and it would
+    swallow Ctrl-C."""
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            thread.submit(_run, loop, batches).result()
+        finally:
+            batches.stop.set()
+
+
+def _run(loop: Loop, batches: Batches) -> None:
     # mosaik's cache would keep, and search, every step since the recorder's last one.
     with mosaik.World(
         _SIMULATORS,
-        time_resolution=step_s,
+        time_resolution=loop.scenario.step_s,
+        cache=False,
         skip_greetings=True,
         configure_logging=False,
-        cache=False,
     ) as world:
-        grid_sim = world.start("Grid", part=grid, **common)
-        controller_sim = world.start("Controller", part=controller, **common)
-        storage_sim = world.start(
-            "Storage", part=storage, take_rows=storage_log.take_rows, **common
+        _wire(world, loop, batches)
+        try:
+            world.run(until=batches.until, print_progress=False)
+        finally:
+            _cancel_leftovers(world.loop)
+
+
+def _cancel_leftovers(events: asyncio.AbstractEventLoop) -> None:
+    """After one simulator fails the others still wait, and asyncio would complain of each."""
+    if not events.is_closed() and (tasks := asyncio.all_tasks(events)):
+        for task in tasks:
+            task.cancel()
+        events.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
+
+
+def _wire(world: Any, loop: Loop, batches: Batches) -> None:
+    grid, controller, storage = (
+        world.start(name, lent=Lent(loop.scenario, part, log.take_rows, batches))
+        for name, part, log in (
+            ("Grid", loop.grid, loop.grid),
+            ("Controller", loop.controller, loop.controller),
+            ("Storage", loop.storage, loop.storage_log),
         )
-        recorder_log = world.start("Recorder", part=recorder, batches=batches).Log()
+    )
+    recorder = world.start("Recorder", part=loop.recorder, batches=batches).Log()
 
-        measured = {FREQUENCY: grid.grid.frequency_hz, AGC: grid.grid.agc_mw}
-        _feed_back(world, grid_sim.Grid(), controller_sim.Controller(), measured)
-        for estimates in storage.estimates:
-            link, unit = controller_sim.UnitLink(), storage_sim.StorageUnit()
-            world.connect(link, unit, SET_POINTS)
-            world.connect(unit, grid_sim.Connection(), POWER)
-            _feed_back(world, unit, link, {ESTIMATES: estimates})
-        for simulator in (grid_sim, controller_sim, storage_sim):
-            world.connect(simulator.Log(), recorder_log, ROWS)
-        world.run(until=batches.until, print_progress=False)
+    def feed_back(source: Any, target: Any, now: dict[str, Any]) -> None:
+        world.connect(source, target, *now, time_shifted=True, initial_data=now)
 
-
-def _feed_back(world: Any, source: Any, target: Any, now: dict[str, Any]) -> None:
-    world.connect(source, target, *now, time_shifted=True, initial_data=now)
+    measured = {names.FREQUENCY: loop.grid.grid.frequency_hz, names.AGC: loop.grid.grid.agc_mw}
+    feed_back(grid.Grid(), controller.Controller(), measured)
+    for estimates in loop.storage.estimates:
+        link, unit = controller.UnitLink(), storage.StorageUnit()
+        world.connect(link, unit, names.CLUSTER_SET)
+        world.connect(unit, grid.Connection(), names.POWER)
+        feed_back(unit, link, {names.ESTIMATES: estimates})
+    for simulator in (grid, controller, storage):
+        world.connect(simulator.Log(), recorder, names.ROWS)

@@ -3,6 +3,7 @@
 import difflib
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -14,6 +15,7 @@ from storage_sim.readers.text import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_PLAIN_TYPES = ("int", "float", "str", "bool")
 _HINTS = {
     "\\": "Write a Windows path in single quotes, or with forward slashes.",
     "“": "Use straight quotes.",
@@ -84,8 +86,31 @@ def _unknown_key(schema: type[BaseModel], location: tuple[int | str, ...]) -> st
     return "unknown key." + (suggest(word, beside) or f" The keys here are: {', '.join(beside)}.")
 
 
+def _names_a_type(part: int | str) -> bool:
+    """Pydantic puts the alternative that it tried, such as `list[int]`, into an error's place."""
+    return isinstance(part, str) and (part in _PLAIN_TYPES or "[" in part or "constrained-" in part)
+
+
+def _without_wrong_alternatives(errors: list[ErrorDetails]) -> list[ErrorDetails]:
+    """A key that takes a number or a list fails as both; the failure past its type says more."""
+
+    def key_of(error: ErrorDetails) -> tuple[int | str, ...]:
+        return tuple(takewhile(lambda part: not _names_a_type(part), error["loc"]))
+
+    def mere_type(error: ErrorDetails) -> bool:
+        return error["type"].endswith("_type") and _names_a_type((error["loc"] or (0,))[-1])
+
+    explained = {key_of(error) for error in errors if not mere_type(error)}
+    kept = []
+    for error in errors:
+        if not (mere_type(error) and key_of(error) in explained):
+            kept.append(error)
+            explained.add(key_of(error))
+    return kept
+
+
 def _describe(schema: type[BaseModel], error: ErrorDetails) -> str:
-    location = error["loc"]
+    location = tuple(part for part in error["loc"] if not _names_a_type(part))
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
     message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if error["type"] == "extra_forbidden":
@@ -111,4 +136,5 @@ def validate(schema: type[Model], document: Mapping[str, Any], source: str) -> M
     try:
         return schema.model_validate(document)
     except ValidationError as error:
-        raise problems_error(source, (_describe(schema, e) for e in error.errors())) from None
+        errors = _without_wrong_alternatives(error.errors())
+        raise problems_error(source, (_describe(schema, e) for e in errors)) from None

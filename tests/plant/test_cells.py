@@ -82,7 +82,7 @@ def test_energy_balances_and_the_worst_cell_stays_within_its_limits(cell, soc, s
         throughput_j += abs(bench.truth("power_w")) * step_s
         assert -1e-6 < bench.truth("soc_min") <= bench.truth("soc_max") <= 1
         assert abs(bench.truth("current_a")) <= 600.001
-        assert 1.8 - 5e-4 < bench.truth("cell_voltage_min_v")
+        assert bench.truth("cell_voltage_min_v") > 1.8 - 5e-4
         assert bench.truth("cell_voltage_max_v") < 2.35 + 5e-4
     error_j = 3.6e9 * (bench.battery.stored_energy_mwh() - start_mwh) + spent_j
     assert abs(error_j) < 1e-6 * throughput_j

@@ -31,7 +31,7 @@ class Service:
         self.rules = rules = settings.rules()
         self.power_mw = rated_power_mw if settings.power_mw is None else settings.power_mw
         self.notes: list[str] = []
-        self._nominal_hz = nominal_hz
+        self.nominal_hz = nominal_hz
         self._step_s = step_s
         self._dead_band_hz = rules.dead_band_hz + EDGE_HZ
         self._fade_mwh = settings.soc_feedback_span * rated_energy_mwh
@@ -64,7 +64,7 @@ class Service:
         self, time_s: float, frequency_hz: float, agc_mw: float, reserve: Reserve
     ) -> Request:
         """The power for the step that starts at `time_s`."""
-        deviation_hz = frequency_hz - self._nominal_hz
+        deviation_hz = frequency_hz - self.nominal_hz
         line_mw = asked_mw = 0.0
         if self._curve is not None:
             line_mw = self.power_mw * self._curve.share(deviation_hz)

@@ -1,0 +1,93 @@
+"""The frequency service and its dispatch as a mosaik simulator."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from mosaik_api_v3.types import InputData
+
+from storage_sim.control.controller import Controller
+from storage_sim.control.services.messages import Reserve
+from storage_sim.cosim import parts
+from storage_sim.cosim.adapters.attributes import (
+    AGC,
+    CLUSTER_SET,
+    ESTIMATES,
+    FREQUENCY,
+    POWER_SET,
+    SOC,
+)
+from storage_sim.cosim.adapters.base import Adapter, number, only_value
+from storage_sim.errors import InputError
+from storage_sim.grid.settings import DEFAULT_NOMINAL_HZ
+
+_ENTITY = "Controller-0"
+# No synchronous grid strays further, so a value beyond is in other units, or a deviation.
+_PLAUSIBLE_SHARE = 0.25
+
+
+class ControllerSimulator(Adapter):
+    """One `Controller`. With a `UnitLink` to each storage unit it dispatches their clusters;
+    with none it gives one set-point, for any storage model."""
+
+    models: ClassVar = {
+        "Controller": [FREQUENCY, AGC, SOC, POWER_SET],
+        "UnitLink": [ESTIMATES, CLUSTER_SET],
+    }
+    defaults: ClassVar = {"grid.mode": "replay"}
+
+    def build(self) -> Controller:
+        scenario, cell = self.scenario, parts.cell_of(self.scenario)
+        self._rated_mwh = parts.rated_energy_mwh(scenario, cell)
+        service = parts.service_of(scenario, cell, scenario.grid.nominal_hz or DEFAULT_NOMINAL_HZ)
+        parts.check_coupling(scenario.step_s, service, scenario.grid.least_inertia_mw_s_per_hz())
+        return parts.controller_of(scenario, service)
+
+    def attach(self, part: Controller) -> dict[str, Callable[[int], Any]]:
+        self._part = part
+        self._steps = 0
+        self._request_mw = 0.0
+        self._set_points_mw = [[0.0] * size for size in self.scenario.plant.unit_sizes]
+        return {
+            POWER_SET: lambda _: self._request_mw,
+            CLUSTER_SET: lambda unit: self._set_points_mw[unit],
+        }
+
+    def most_entities(self, model: str) -> float:
+        return self.scenario.plant.units if model == "UnitLink" else 1
+
+    def setup_done(self) -> None:
+        links, units = len(self.entities["UnitLink"]), self.scenario.plant.units
+        if links not in (0, units):
+            raise InputError(f"The controller has {links} of UnitLink, but plant.units is {units}.")
+
+    def advance(self, inputs: InputData) -> None:
+        service = self._part.service
+        frequency_hz = number(inputs, _ENTITY, FREQUENCY, service.nominal_hz)
+        if abs(frequency_hz / service.nominal_hz - 1) > _PLAUSIBLE_SHARE:
+            raise InputError(
+                f"The controller's {FREQUENCY} is {frequency_hz:g} on a {service.nominal_hz:g} Hz "
+                "grid. It takes the frequency itself, in Hz; grid.nominal_hz sets the nominal one."
+            )
+        agc_mw = number(inputs, _ENTITY, AGC, 0.0)
+        estimates = [only_value(inputs, link, ESTIMATES) for link in self.entities["UnitLink"]]
+        if not estimates:
+            reserve = self._reserve(number(inputs, _ENTITY, SOC, service.settings.soc_target))
+            time_s = self._steps * self.scenario.step_s
+            self._request_mw = service.request(time_s, frequency_hz, agc_mw, reserve).total_mw
+        elif None not in estimates:
+            self._set_points_mw = self._part.step(frequency_hz, agc_mw, estimates)
+            self._request_mw = self._part.request.total_mw
+        elif self._steps:
+            raise InputError(f"A UnitLink gets no {ESTIMATES}; connect each to its StorageUnit.")
+        else:
+            self._part.skip()
+        self._steps += 1
+
+    def _reserve(self, soc: float) -> Reserve:
+        """For someone else's storage, which is taken to have the scenario's ratings."""
+        if not -0.1 <= soc <= 1.1:
+            raise InputError(f"The controller's {SOC} is a fraction from 0 to 1, not {soc:g}.")
+        window, rated_mw = self.scenario.dispatch, sum(self.scenario.plant.unit_ratings_mw)
+        out_mwh = max(soc - window.soc_min, 0) * self._rated_mwh * window.one_way_efficiency
+        in_mwh = max(window.soc_max - soc, 0) * self._rated_mwh / window.one_way_efficiency
+        return Reserve(soc, out_mwh, in_mwh, rated_mw, rated_mw)
