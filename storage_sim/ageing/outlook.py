@@ -12,6 +12,7 @@ LONGEST_YEARS = 200.0
 _YEARS = np.concatenate([[0], np.geomspace(0.01, LONGEST_YEARS, 100)])
 # Regulation takes a cell about this far below its usual SOC between two full charges.
 _USUAL_DIP = 0.15
+_USUAL_CURRENT_C = 0.06
 
 
 @dataclass(frozen=True)
@@ -32,24 +33,47 @@ class Outlook:
             factor += (charging - factor) * self.refresh_hold_h / self.refresh_interval_h
         return HOURS_PER_YEAR * law.corrosion_per_h(temperature_c) * factor
 
+    def _refresh_per_year(self) -> float:
+        """The throughput of the returns from full charges."""
+        return (1 - self.usual_soc) * HOURS_PER_YEAR / (self.refresh_interval_h or np.inf)
+
+    def _weight(self) -> float:
+        """Without refresh charges it has no steady value; that of a month stands in."""
+        law, interval_h = self.law, self.refresh_interval_h or 720.0
+        sulphation = law.sulphation_per_h(self.usual_soc - _USUAL_DIP) * interval_h / 2
+        return float(1 + sulphation * law.current_factor(_USUAL_CURRENT_C * law.cell.capacity_ah))
+
+    def _service(self, throughput_per_year: FloatArray) -> FloatArray:
+        return np.maximum(throughput_per_year - self._refresh_per_year(), 0)
+
+    def soh_loss(
+        self,
+        soh: FloatArray,
+        temperature_c: FloatArray,
+        throughput_per_year: FloatArray,
+        years: float,
+    ) -> FloatArray:
+        """If each cluster keeps its present duty."""
+        law, (cycling, _) = self.law, self.law.past(soh)
+        weighted = self._service(throughput_per_year) * self._weight() + self._refresh_per_year()
+        corrosion = years * self._corrosion_per_year(temperature_c)
+        later = law.wear(cycling + years * weighted / law.life_throughput, corrosion)
+        return np.minimum(later - law.wear(cycling, 0.0), 1)
+
     def _budgets(self, soh: FloatArray, temperature_c: FloatArray) -> FloatArray:
         """The service throughput that retires a cluster at a horizon, as (horizon, cluster)."""
         law, years = self.law, _YEARS[:, None]
         cycling, corrosion = law.past(soh)
         room = 1 - self.retire_soh - corrosion - years * self._corrosion_per_year(temperature_c)
         weighted = (law.cycling_for(room) + np.minimum(room, 0) - cycling) * law.life_throughput
-        # Without refresh charges the weight has no steady value; that of a month stands in.
-        interval_h = self.refresh_interval_h or 720.0
-        if self.refresh_interval_h is not None:
-            weighted -= years * (1 - self.usual_soc) * HOURS_PER_YEAR / interval_h
-        sulphation = law.sulphation_per_h(self.usual_soc - _USUAL_DIP) * interval_h / 2
-        return np.asarray(weighted / (1 + sulphation * law.settings.max_current_factor**0.5))
+        return np.asarray((weighted - years * self._refresh_per_year()) / self._weight())
 
     def remaining_years(
         self, soh: FloatArray, temperature_c: FloatArray, throughput_per_year: FloatArray
     ) -> FloatArray:
         """If each cluster keeps its present duty."""
-        spare = self._budgets(soh, temperature_c) - _YEARS[:, None] * throughput_per_year
+        needed = _YEARS[:, None] * self._service(throughput_per_year)
+        spare = self._budgets(soh, temperature_c) - needed
         return np.array([np.interp(0, -column, _YEARS) for column in spare.T])
 
     def shares(

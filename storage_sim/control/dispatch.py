@@ -39,7 +39,7 @@ class Dispatcher:
         cluster_mwh: float,
         cell_step_s: float,
     ) -> None:
-        self._settings, self._strategy, self.rota = settings, strategy, rota
+        self._settings, self._strategy, self._rota = settings, strategy, rota
         self._unit_start = np.cumsum([0, *unit_sizes], dtype=np.intp)
         self._places = [(unit, at) for unit, size in enumerate(unit_sizes) for at in range(size)]
         self._unit_ratings_mw = np.array(unit_ratings_mw, dtype=float)
@@ -70,14 +70,16 @@ class Dispatcher:
         table = np.array(
             [energy_mwh, soc * energy_mwh, above_mwh, below_mwh, *self._limits_mw.values()]
         )
-        self._away = np.flatnonzero(self.rota.away(time_s)).tolist() if self.rota else []
+        turns = self._rota.turns(time_s) if self._rota else {}
+        self._away = list(turns)
         # A plant's only cluster has nobody to cover for it, and is refreshed in the pauses.
-        if self._away and energy_mwh.sum() > energy_mwh[self._away].sum():
-            table[:, self._away] = 0
+        if turns and np.count_nonzero(energy_mwh) > sum(energy_mwh[each] > 0 for each in turns):
+            for cluster in turns:
+                table[:, cluster] = 0
         capacity_mwh, stored_mwh, out_mwh, in_mwh, out_mw, in_mw = table.sum(axis=1).tolist()
         mean_soc = stored_mwh / capacity_mwh if capacity_mwh else float(soc.mean())
-        if self.rota and self._away:
-            self._refresh_mw = self.rota.power_mw(time_s, estimates, mean_soc, self._cluster_mwh)
+        if self._rota and turns:
+            self._refresh_mw = self._rota.powers_mw(turns, estimates, mean_soc, self._cluster_mwh)
         return Reserve(
             soc=mean_soc,
             discharge_energy_mwh=out_mwh * settings.one_way_efficiency,
@@ -113,7 +115,7 @@ class Dispatcher:
         set_points_mw, refresh_mw = sharing.split(size_mw, sign), 0.0
         for cluster in away:
             unit, at = self._places[cluster]
-            set_points_mw[unit][at] = power_mw = float(self._refresh_mw[cluster])
+            set_points_mw[unit][at] = power_mw = self._refresh_mw[cluster]
             refresh_mw += power_mw
         return Split(set_points_mw, sign * min(size_mw, sharing.capacity), refresh_mw)
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from storage_sim.arrays import FloatArray
 from storage_sim.control.estimates import Estimates
@@ -17,32 +16,37 @@ class Rota:
     """Turns are evenly spaced, and go from unit to unit. The first one starts at time 0."""
 
     def __init__(self, settings: RefreshSettings, unit_sizes: Sequence[int]) -> None:
-        self.settings = settings
+        self._settings = settings
         self.interval_h = 24 * settings.interval_days
         self.turn_h = settings.charge_h + settings.return_h
         place_in_unit = np.concatenate([np.arange(size) for size in unit_sizes])
-        order = np.argsort(np.argsort(place_in_unit, kind="stable"))
-        self._first_h = order * (self.interval_h / len(order))
+        self._order: list[int] = np.argsort(place_in_unit, kind="stable").tolist()
+        self._spacing_h = self.interval_h / len(self._order)
 
-    def hours_into_turn(self, time_s: float) -> FloatArray:
-        """Infinite before a cluster's first turn."""
-        since_h = time_s / 3600 - self._first_h
-        return np.where(since_h < 0, np.inf, since_h % self.interval_h)
-
-    def away(self, time_s: float) -> NDArray[np.bool_]:
-        return self.hours_into_turn(time_s) < self.turn_h
+    def turns(self, time_s: float) -> dict[int, float]:
+        """The clusters that are away, each with the hours since it left."""
+        hours, turns = time_s / 3600, {}
+        turn = int(hours / self._spacing_h)
+        while turn >= 0 and (since_h := hours - turn * self._spacing_h) < self.turn_h:
+            turns[self._order[turn % len(self._order)]] = since_h
+            turn -= 1
+        return turns
 
     def hours_since_charge(self) -> FloatArray:
         """At time 0, had the rota been running before."""
-        return np.maximum(self.interval_h - self._first_h - self.settings.charge_h, 0)
+        first_h = np.argsort(self._order) * self._spacing_h
+        return np.asarray(np.maximum(self.interval_h - first_h - self._settings.charge_h, 0))
 
-    def power_mw(
-        self, time_s: float, estimates: Estimates, others_soc: float, rated_mwh: float
-    ) -> FloatArray:
-        hours, most_mw = self.hours_into_turn(time_s), self.settings.current_c * rated_mwh
-        surplus_mw = np.maximum(estimates.soc - others_soc, 0) * (rated_mwh / _RETURN_FADE_H)
-        return_mw = np.minimum(np.minimum(surplus_mw, estimates.discharge_limit_mw), most_mw)
-        charge_mw = np.minimum(estimates.charge_limit_mw, most_mw)
-        return np.where(
-            hours < self.settings.charge_h, -charge_mw, return_mw * (hours < self.turn_h)
-        )
+    def powers_mw(
+        self, turns: dict[int, float], estimates: Estimates, others_soc: float, rated_mwh: float
+    ) -> dict[int, float]:
+        most_mw, powers_mw = self._settings.current_c * rated_mwh, {}
+        for cluster, since_h in turns.items():
+            if since_h < self._settings.charge_h:
+                power_mw = -min(estimates.charge_limit_mw[cluster], most_mw)
+            else:
+                surplus_mwh = max(estimates.soc[cluster] - others_soc, 0) * rated_mwh
+                limit_mw = estimates.discharge_limit_mw[cluster]
+                power_mw = min(surplus_mwh / _RETURN_FADE_H, limit_mw, most_mw)
+            powers_mw[cluster] = float(power_mw)
+        return powers_mw

@@ -82,7 +82,7 @@ def _life(course: Course, service: dict[str, Any]) -> dict[str, Any]:
         "retirements": len(record.retirements),
         "shortfall_mwh": record.totals["shortfall_mwh"],
         "loss_mwh_per_year": record.totals["loss_mwh"] / years,
-        "refresh_mwh_per_year": float(record.totals["refresh_mwh"]) / years,
+        "refresh_mwh_per_year": record.totals["refresh_mwh"] / years,
         "recharge_mwh_per_year": bought_mwh * YEAR_S / upkeep.simulated_s,
         "windows": len(record.windows),
         "step_s": course.scenario.cell_step_s,

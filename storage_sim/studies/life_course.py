@@ -10,6 +10,7 @@ from storage_sim.cosim import parts
 from storage_sim.cosim.health_summary import remaining_years
 from storage_sim.cosim.simulation import Simulation
 from storage_sim.errors import InputError
+from storage_sim.estimation.gaps import bridge_gap
 from storage_sim.io.settings import Scenario
 from storage_sim.studies.life_jump import Extrapolation
 from storage_sim.studies.life_record import YEAR_S, LifeRecord
@@ -79,8 +80,8 @@ class Course:
     def _note_refresh(self, *flows: float) -> None:
         assert self._rota is not None and self._log_step is not None
         self._log_step(*flows)
-        away = self._rota.away(self._upkeep.simulated_s - self.scenario.cell_step_s)
-        self._refresh_w_sum += self._battery.clusters["loss_w"] @ away
+        for cluster in self._rota.turns(self._upkeep.simulated_s - self.scenario.cell_step_s):
+            self._refresh_w_sum += float(self._battery.clusters["loss_w"][cluster])
 
     def _advance(self, rows: int) -> None:
         """A frequency record that ends starts again."""
@@ -144,6 +145,8 @@ class Course:
         span_h = self.extrapolation.choose_span_h(
             max(most_h, 0), approaching=not record.retirements
         )
+        if self.scenario.estimator.identification.enabled:
+            self._bridge(span_h)
         slices = math.ceil(span_h / _SLICE_H)
         for index in range(slices):
             self.extrapolation.age(span_h / slices)
@@ -154,6 +157,16 @@ class Course:
         upkeep.skip(3600 * span_h)
         self.storage.refresh()
         vars(self.simulation.storage_log).pop("endurance", None)
+
+    def _bridge(self, span_h: float) -> None:
+        bms, monitor, cell = self.storage.estimator, self._upkeep.monitor, self._battery.cell
+        expected = parts.outlook_of(self.scenario, cell).soh_loss(
+            bms.clusters["soh"],
+            monitor.temperature_c,
+            monitor.throughput_per_year(),
+            3600 * span_h / YEAR_S,
+        )
+        bridge_gap(bms, cell, expected * self.scenario.ageing.enabled)
 
     def _pass(self, time_s: float, hours: float) -> None:
         """Retire the clusters that reached their limit in the `hours` up to `time_s`."""

@@ -5,6 +5,7 @@ measured apart from refresh charges, and the cycle is put back by its mean.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.arrays import FloatArray
@@ -39,7 +40,7 @@ class Extrapolation:
     def _add(self, hours: float, stress: Stress) -> None:
         serving = np.ones(len(self._service_h), dtype=bool)
         if self._rota is not None:
-            serving = ~self._rota.away(self._upkeep.simulated_s - 1800 * hours)
+            serving[list(self._rota.turns(self._upkeep.simulated_s - 1800 * hours))] = False
         self._sums += np.array(stress) * serving[:, None]
         self._service_h += hours * serving
         self._hours += hours
@@ -60,7 +61,7 @@ class Extrapolation:
         self._sums.fill(0)
         self._hours, self._service_h = 0.0, np.zeros_like(self._service_h)
 
-    def _refreshed(self) -> np.ndarray:
+    def _refreshed(self) -> NDArray[np.bool_]:
         """The cells that the rota brings to a full charge."""
         rota, hours = self._rota, self._wear.hours_since_full
         return hours <= (-1 if rota is None else rota.interval_h + rota.turn_h)
