@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from storage_sim.io.scenarios import scenarios as scenarios
     from storage_sim.io.settings import Scenario as Scenario
     from storage_sim.studies.check import check as check
+    from storage_sim.studies.life import life as life
     from storage_sim.studies.report import report as report
     from storage_sim.studies.run import run as run
 
@@ -28,6 +29,7 @@ _HOMES = {
     "StorageSimError": "errors",
     "check": "studies.check",
     "init": "io.scenarios",
+    "life": "studies.life",
     "report": "studies.report",
     "run": "studies.run",
     "scenarios": "io.scenarios",

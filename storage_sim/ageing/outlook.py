@@ -17,7 +17,7 @@ _USUAL_CURRENT_C = 0.06
 
 @dataclass(frozen=True)
 class Outlook:
-    """Throughput is discharge, in rated capacities."""
+    """Throughput is the service's discharge, in rated capacities."""
 
     law: Law
     retire_soh: float
@@ -43,7 +43,8 @@ class Outlook:
         sulphation = law.sulphation_per_h(self.usual_soc - _USUAL_DIP) * interval_h / 2
         return float(1 + sulphation * law.current_factor(_USUAL_CURRENT_C * law.cell.capacity_ah))
 
-    def _service(self, throughput_per_year: FloatArray) -> FloatArray:
+    def without_refresh(self, throughput_per_year: FloatArray) -> FloatArray:
+        """The service's part of a measured throughput."""
         return np.maximum(throughput_per_year - self._refresh_per_year(), 0)
 
     def soh_loss(
@@ -55,7 +56,7 @@ class Outlook:
     ) -> FloatArray:
         """If each cluster keeps its present duty."""
         law, (cycling, _) = self.law, self.law.past(soh)
-        weighted = self._service(throughput_per_year) * self._weight() + self._refresh_per_year()
+        weighted = throughput_per_year * self._weight() + self._refresh_per_year()
         corrosion = years * self._corrosion_per_year(temperature_c)
         later = law.wear(cycling + years * weighted / law.life_throughput, corrosion)
         return np.minimum(later - law.wear(cycling, 0.0), 1)
@@ -72,8 +73,7 @@ class Outlook:
         self, soh: FloatArray, temperature_c: FloatArray, throughput_per_year: FloatArray
     ) -> FloatArray:
         """If each cluster keeps its present duty."""
-        needed = _YEARS[:, None] * self._service(throughput_per_year)
-        spare = self._budgets(soh, temperature_c) - needed
+        spare = self._budgets(soh, temperature_c) - _YEARS[:, None] * throughput_per_year
         return np.array([np.interp(0, -column, _YEARS) for column in spare.T])
 
     def shares(

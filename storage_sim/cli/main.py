@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli import report, run, scenarios, simulator
+from storage_sim.cli import life, report, run, scenarios, simulator
 from storage_sim.errors import InputError, StorageSimError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ for command in (
     scenarios.init,
     scenarios.check,
     run.run,
+    life.life,
     report.report,
     simulator.simulator,
 ):

@@ -8,7 +8,7 @@ import typer
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+def progress_bar(label: str, *, resumable: bool = True) -> Iterator[Callable[[float, float], None]]:
     """Yields a function of the work done and the work in all. It draws only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
@@ -19,5 +19,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
     except KeyboardInterrupt:
-        print("Interrupted. Run the same command with --resume to go on.", file=sys.stderr)
+        advice = " Run the same command with --resume to go on." if resumable else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -8,6 +8,7 @@ import storage_sim
 from storage_sim.cli.options import Assignments, OutFolder, Overwrite, ScenarioArgument
 from storage_sim.cli.progress import progress_bar
 from storage_sim.io.overrides import parse_assignments
+from storage_sim.reporting.faults import faults_verdict
 
 
 def run(
@@ -72,4 +73,6 @@ def _summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ]
         verdict = f"fails {', '.join(failed)}" if failed else "no check failed"
         lines.append(("Service", f"{service['name']}, {service['power_mw']:g} MW: {verdict}"))
+    if summary["faults"]["injected"] or summary["faults"]["false_alarms"]:
+        lines.append(("Faults", faults_verdict(summary["faults"])))
     return lines + [("Note", note) for note in summary["notes"]]

@@ -23,7 +23,8 @@ def remaining_years(scenario: Scenario, storage: Storage) -> FloatArray:
     """Each cluster's life left at its recent duty, as the BMS sees it."""
     monitor, outlook = storage.upkeep.monitor, parts.outlook_of(scenario, storage.battery.cell)
     soh = storage.estimator.clusters["soh"]
-    return outlook.remaining_years(soh, monitor.temperature_c, monitor.throughput_per_year())
+    throughput = outlook.without_refresh(monitor.throughput_per_year())
+    return outlook.remaining_years(soh, monitor.temperature_c, throughput)
 
 
 def health_summary(scenario: Scenario, storage: Storage) -> dict[str, Any]:

@@ -25,6 +25,7 @@ RESULT_FILES = (
     "scenario.toml",
     "cell.toml",
     "timeseries.csv",
+    "history.csv",
     "clusters.parquet",
     "cells.parquet",
     "cell_traces.parquet",

@@ -51,6 +51,11 @@ class Results:
         return self._table("timeseries.csv")
 
     @cached_property
+    def history(self) -> pd.DataFrame:
+        """Of a life, which has this table and `clusters` alone."""
+        return self._table("history.csv")
+
+    @cached_property
     def clusters(self) -> pd.DataFrame:
         return self._table("clusters.parquet")
 

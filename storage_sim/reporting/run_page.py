@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from storage_sim.reporting.assumptions import assumptions_section
+from storage_sim.reporting.faults import faults_sections
 from storage_sim.reporting.formats import counted, duration, fixed, listed, number, quantity
 from storage_sim.reporting.page import Bullets, KeyFigure, Page, Section, Tone
 from storage_sim.reporting.run_charge import charge_section
@@ -26,7 +27,7 @@ def run_page(folder: Path) -> Page:
     sections = [frequency_section(run), power_section(run)]
     if summary["service"]["checks"]:
         sections.append(service_section(run))
-    sections += [charge_section(run), health_section(run)]
+    sections += [charge_section(run), health_section(run), *faults_sections(summary["faults"])]
     if summary["grid"]:
         sections.append(network_section(run))
     sections.append(energy_section(run))

@@ -164,6 +164,7 @@ def energy_section(run: RunData) -> Section:
         ("Discharged to the grid", -energy["discharged_mwh"]),
         ("Lost in the cells", -energy["cell_loss_mwh"]),
         ("Lost in the converters", -energy["converter_loss_mwh"]),
+        ("Lost with faded capacity", -energy["faded_mwh"]),
         ("Change in stored energy", energy["stored_change_mwh"]),
     )
     largest_mwh = max(abs(mwh) for _, mwh in entries)
@@ -179,5 +180,5 @@ def energy_section(run: RunData) -> Section:
         "The last row is read from the cells' own state. It differs from the sum of the others by "
         f"{quantity(abs(energy['balance_error_mwh']), 'MWh')}."
     )
-    table = Table(("Account", "Energy (MWh)"), rows, caption=caption, numeric=(1,), marked=(4,))
+    table = Table(("Account", "Energy (MWh)"), rows, caption=caption, numeric=(1,), marked=(5,))
     return Section("Energy", lead, [table])

@@ -17,6 +17,7 @@ def check(scenario: ScenarioSource, overrides: Overrides = None) -> Scenario:
 
 
 def check_with_notes(source: ScenarioSource, overrides: Overrides) -> tuple[Scenario, list[str]]:
+    from storage_sim.ageing.law import Law
     from storage_sim.cosim import parts
 
     scenario = load_scenario(source, overrides)
@@ -44,7 +45,10 @@ def check_with_notes(source: ScenarioSource, overrides: Overrides) -> tuple[Scen
         except InputError as error:
             problems.append(str(error))
     try:
-        service = parts.service_of(scenario, parts.cell_of(scenario), nominal_hz)
+        cell = parts.cell_of(scenario)
+        # Both refuse lives that contradict each other. A user's strategy is left for the run.
+        Law(scenario.ageing, cell), parts.outlook_of(scenario, cell)
+        service = parts.service_of(scenario, cell, nominal_hz)
         notes += service.notes
         parts.check_coupling(scenario.step_s, service, scenario.grid.least_inertia_mw_s_per_hz())
         parts.count_rows(scenario, length_s, service.length_s)

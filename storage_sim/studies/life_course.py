@@ -160,12 +160,9 @@ class Course:
 
     def _bridge(self, span_h: float) -> None:
         bms, monitor, cell = self.storage.estimator, self._upkeep.monitor, self._battery.cell
-        expected = parts.outlook_of(self.scenario, cell).soh_loss(
-            bms.clusters["soh"],
-            monitor.temperature_c,
-            monitor.throughput_per_year(),
-            3600 * span_h / YEAR_S,
-        )
+        outlook, years = parts.outlook_of(self.scenario, cell), 3600 * span_h / YEAR_S
+        throughput = outlook.without_refresh(monitor.throughput_per_year())
+        expected = outlook.soh_loss(bms.clusters["soh"], monitor.temperature_c, throughput, years)
         bridge_gap(bms, cell, expected * self.scenario.ageing.enabled)
 
     def _pass(self, time_s: float, hours: float) -> None:

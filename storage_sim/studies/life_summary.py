@@ -1,0 +1,70 @@
+"""A life's summary. docs/ageing.md lists its keys."""
+
+from typing import Any
+
+import numpy as np
+
+from storage_sim.ageing.law import HOURS_PER_YEAR
+from storage_sim.studies.life_course import Course
+from storage_sim.studies.life_record import YEAR_S
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def life_summary(course: Course) -> dict[str, Any]:
+    """A run's summary of the windows, with energies and health over the whole life."""
+    record, summary = course.record, course.simulation.summary()
+    summary |= {"kind": "life", "duration_s": round(course.storage.upkeep.time_s, 3)}
+    summary["life"] = life = _life(course, summary["service"])
+    # The balance can only be taken over what was simulated.
+    balance_mwh = summary["energy"]["balance_error_mwh"]
+    summary["energy"] = record.totals | {"balance_error_mwh": balance_mwh}
+    summary["estimation"] |= {
+        "soh_error_mean_pct": record.window_mean("soh_error_mean_pct"),
+        "soh_error_max_pct": max(float(each["soh_error_max_pct"]) for each in record.windows),
+        "soh_band_coverage": record.window_mean("soh_band_coverage"),
+    }
+    summary["ageing"]["capacity_error_mean_pct"] = record.window_mean("capacity_error_mean_pct")
+    del summary["ageing"]["soh_loss_mean"], summary["ageing"]["soh_loss_max"]
+    if life["projected_clusters"]:
+        summary["notes"].append(
+            f"{life['projected_clusters']} of {len(record.first_years)} clusters outlast the "
+            f"{life['years']:g} years. Their retirement is projected from the last window's duty; "
+            "raise life.years to simulate it."
+        )
+    length_s = course.simulation.grid.grid.length_s
+    if length_s is not None and length_s < life["simulated_s"]:
+        summary["notes"].append(
+            f"The frequency record lasts {length_s / 3600:.3g} h, and was used "
+            f"{life['simulated_s'] / length_s:.3g} times. It stands for all years."
+        )
+    return summary
+
+
+def _life(course: Course, service: dict[str, Any]) -> dict[str, Any]:
+    record, upkeep = course.record, course.storage.upkeep
+    years, outlasting = upkeep.time_s / YEAR_S, np.isnan(record.first_years)
+    projected = years + course.extrapolation.hours_to_retirement() / HOURS_PER_YEAR
+    first_years = np.where(outlasting, projected, record.first_years)
+    bought_mwh = service.get("schedule", {}).get("bought_mwh", 0.0)
+    return {
+        "years": course.scenario.life.years,
+        "first_retirement_years": _finite(first_years.min()),
+        "mean_retirement_years": _finite(first_years.mean()),
+        "projected_clusters": int(outlasting.sum()),
+        "retirements": len(record.retirements),
+        "shortfall_mwh": record.totals["shortfall_mwh"],
+        "loss_mwh_per_year": record.totals["loss_mwh"] / years,
+        "refresh_mwh_per_year": record.totals["refresh_mwh"] / years,
+        "recharge_mwh_per_year": bought_mwh * YEAR_S / upkeep.simulated_s,
+        "windows": len(record.windows),
+        "step_s": course.scenario.cell_step_s,
+        "simulated_s": upkeep.simulated_s,
+        "simulated_share": upkeep.simulated_s / upkeep.time_s,
+        "simulated_cells": course.storage.layout.clusters * course.storage.layout.cells,
+        "extrapolation_soh_error": float(np.sqrt(course.extrapolation.error_variance.max())),
+        "cluster_retirement_years": [_finite(each) for each in first_years],
+        "retirement_years": sorted(float(year) for year, _ in record.retirements),
+    }
