@@ -97,16 +97,20 @@ class Law:
         """The cycling that causes this much wear."""
         return np.asarray(np.log1p(np.maximum(lost_mass, 0) * self._scale) / self._exponent)
 
-    def past(self, soh: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        """The cycling and corrosion that are taken to have led to an SOH."""
-        wear, ratio = (
-            np.maximum(1 - np.asarray(soh, dtype=float), 0),
-            self.settings.past_cycling_ratio,
-        )
+    def past(
+        self, soh: ArrayLike, cycled: FloatArray | float = 0.0, corroded: FloatArray | float = 0.0
+    ) -> tuple[FloatArray, FloatArray]:
+        """The cycling and corrosion that are taken to have led to an SOH.
+
+        What `cycled` and `corroded` do not explain is split by `past_cycling_ratio`.
+        """
+        wear = np.clip(1 - np.asarray(soh, dtype=float), 0, 10)
+        ratio, most = self.settings.past_cycling_ratio, self.cycling_for(wear)
         # Newton's method falls straight onto the root of a convex function from above.
-        corrosion = np.minimum(wear, self.cycling_for(wear) / max(ratio, 1e-9))
-        for _ in range(6):
-            lost_mass = self.wear(ratio * corrosion, 0.0)
+        rest = np.minimum(wear - corroded, (most - cycled) / ratio if ratio else np.inf)
+        for _ in range(5):
+            lost_mass = self.wear(cycled + ratio * rest, 0.0)
             slope = 1 + ratio * self._exponent * (lost_mass + 1 / self._scale)
-            corrosion = corrosion - (lost_mass + corrosion - wear) / slope
-        return ratio * corrosion, wear - self.wear(ratio * corrosion, 0.0)
+            rest = rest - (lost_mass + corroded + rest - wear) / slope
+        cycling = np.clip(cycled + ratio * rest, 0, most)
+        return cycling, wear - self.wear(cycling, 0.0)

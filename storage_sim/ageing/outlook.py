@@ -25,7 +25,7 @@ class Outlook:
     refresh_interval_h: float | None
     refresh_hold_h: float
 
-    def _corrosion_per_year(self, temperature_c: FloatArray) -> FloatArray:
+    def corrosion_per_year(self, temperature_c: FloatArray) -> FloatArray:
         law = self.law
         factor = law.voltage_factor(law.cell.ocv_v.at(self.usual_soc), temperature_c)
         if self.refresh_interval_h is not None:
@@ -33,54 +33,47 @@ class Outlook:
             factor += (charging - factor) * self.refresh_hold_h / self.refresh_interval_h
         return HOURS_PER_YEAR * law.corrosion_per_h(temperature_c) * factor
 
-    def _refresh_per_year(self) -> float:
-        """The throughput of the returns from full charges."""
-        return (1 - self.usual_soc) * HOURS_PER_YEAR / (self.refresh_interval_h or np.inf)
+    def cycling_per_year(self, throughput_per_year: FloatArray | float) -> FloatArray:
+        """With the returns from refresh charges."""
+        law, interval_h = self.law, self.refresh_interval_h
+        returns = (1 - self.usual_soc) * HOURS_PER_YEAR / interval_h if interval_h else 0.0
+        # Without refresh charges the weight has no steady value; that of a month stands in.
+        sulphation = law.sulphation_per_h(self.usual_soc - _USUAL_DIP) * (interval_h or 720) / 2
+        weight = 1 + sulphation * law.current_factor(_USUAL_CURRENT_C * law.cell.capacity_ah)
+        return np.asarray((weight * throughput_per_year + returns) / law.life_throughput)
 
-    def _weight(self) -> float:
-        """Without refresh charges it has no steady value; that of a month stands in."""
-        law, interval_h = self.law, self.refresh_interval_h or 720.0
-        sulphation = law.sulphation_per_h(self.usual_soc - _USUAL_DIP) * interval_h / 2
-        return float(1 + sulphation * law.current_factor(_USUAL_CURRENT_C * law.cell.capacity_ah))
+    def _budgets(
+        self, soh: FloatArray, temperature_c: FloatArray, cycling: FloatArray
+    ) -> FloatArray:
+        """The throughput that retires a cluster at a horizon, as (horizon, cluster)."""
+        law, years = self.law, _YEARS[:, None]
+        corrosion = 1 - soh - law.wear(cycling, 0.0)
+        room = 1 - self.retire_soh - corrosion - years * self.corrosion_per_year(temperature_c)
+        spare = law.cycling_for(room) + np.minimum(room, 0) - cycling
+        idle, busy = self.cycling_per_year(np.array([0.0, 1.0]))
+        return np.asarray((spare - years * idle) / (busy - idle))
 
-    def without_refresh(self, throughput_per_year: FloatArray) -> FloatArray:
-        """The service's part of a measured throughput."""
-        return np.maximum(throughput_per_year - self._refresh_per_year(), 0)
-
-    def soh_loss(
+    def remaining_years(
         self,
         soh: FloatArray,
         temperature_c: FloatArray,
         throughput_per_year: FloatArray,
-        years: float,
+        cycling: FloatArray | None = None,
     ) -> FloatArray:
         """If each cluster keeps its present duty."""
-        law, (cycling, _) = self.law, self.law.past(soh)
-        weighted = throughput_per_year * self._weight() + self._refresh_per_year()
-        corrosion = years * self._corrosion_per_year(temperature_c)
-        later = law.wear(cycling + years * weighted / law.life_throughput, corrosion)
-        return np.minimum(later - law.wear(cycling, 0.0), 1)
-
-    def _budgets(self, soh: FloatArray, temperature_c: FloatArray) -> FloatArray:
-        """The service throughput that retires a cluster at a horizon, as (horizon, cluster)."""
-        law, years = self.law, _YEARS[:, None]
-        cycling, corrosion = law.past(soh)
-        room = 1 - self.retire_soh - corrosion - years * self._corrosion_per_year(temperature_c)
-        weighted = (law.cycling_for(room) + np.minimum(room, 0) - cycling) * law.life_throughput
-        return np.asarray((weighted - years * self._refresh_per_year()) / self._weight())
-
-    def remaining_years(
-        self, soh: FloatArray, temperature_c: FloatArray, throughput_per_year: FloatArray
-    ) -> FloatArray:
-        """If each cluster keeps its present duty."""
-        spare = self._budgets(soh, temperature_c) - _YEARS[:, None] * throughput_per_year
+        cycling = self.law.past(soh)[0] if cycling is None else cycling
+        spare = self._budgets(soh, temperature_c, cycling) - _YEARS[:, None] * throughput_per_year
         return np.array([np.interp(0, -column, _YEARS) for column in spare.T])
 
     def shares(
-        self, soh: FloatArray, temperature_c: FloatArray, plant_throughput_per_year: float
+        self,
+        soh: FloatArray,
+        temperature_c: FloatArray,
+        plant_throughput_per_year: float,
+        cycling: FloatArray,
     ) -> FloatArray:
         """Shares of the duty with which all clusters that can still do so retire on one day."""
-        budgets = np.maximum(self._budgets(soh, temperature_c), 0)
+        budgets = np.maximum(self._budgets(soh, temperature_c, cycling), 0)
         spare = budgets.sum(axis=1) - _YEARS * plant_throughput_per_year
         at = float(np.interp(0, -spare, np.arange(len(_YEARS))))
         before = min(int(at), len(_YEARS) - 2)

@@ -23,6 +23,7 @@ class Estimates(NamedTuple):
     charge_limit_mw: FloatArray
     limit_std_mw: FloatArray
     temperature_c: FloatArray
+    cycling: FloatArray  # the share of its life in weighted throughput that is used
 
     def by_unit(self, unit_slices: Sequence[slice]) -> list[UnitEstimates]:
         table = np.array(self)

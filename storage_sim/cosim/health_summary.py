@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from storage_sim.arrays import FloatArray
-from storage_sim.cosim import parts
 from storage_sim.cosim.storage import Storage
 from storage_sim.estimation.alarms import Alarm
 from storage_sim.io.settings import Scenario
@@ -19,19 +17,11 @@ def health_notes(scenario: Scenario) -> list[str]:
     return ["Dispatch was given the true states. This is a yardstick that no real plant can reach."]
 
 
-def remaining_years(scenario: Scenario, storage: Storage) -> FloatArray:
-    """Each cluster's life left at its recent duty, as the BMS sees it."""
-    monitor, outlook = storage.upkeep.monitor, parts.outlook_of(scenario, storage.battery.cell)
-    soh = storage.estimator.clusters["soh"]
-    throughput = outlook.without_refresh(monitor.throughput_per_year())
-    return outlook.remaining_years(soh, monitor.temperature_c, throughput)
-
-
 def health_summary(scenario: Scenario, storage: Storage) -> dict[str, Any]:
     battery, wear = storage.battery, storage.upkeep.wear
     lost = battery.string_mean(wear.wear_so_far() - (1 - battery.drawn["soh"]))
     capacity_error = battery.cells["soc_per_as"] / storage.estimator.cells["soc_per_as"] - 1
-    years = remaining_years(scenario, storage)
+    years = storage.upkeep.monitor.account.remaining_years()
     return {
         "ageing": {
             "soh_loss_mean": float(lost.mean()),

@@ -96,6 +96,7 @@ class Storage:
 
     def _estimates(self) -> Estimates:
         bms, at_grid = self.estimator.clusters, self.converters.grid_limits_mw
+        account = self.upkeep.monitor.account
         return Estimates(
             soc=bms["soc"],
             soc_std=bms["soc_std"],
@@ -105,7 +106,8 @@ class Storage:
             discharge_limit_mw=at_grid(bms["discharge_limit_w"], discharge=True),
             charge_limit_mw=at_grid(bms["charge_limit_w"], discharge=False),
             limit_std_mw=bms["limit_std_w"] * 1e-6,
-            temperature_c=self.upkeep.monitor.temperature_c,
+            temperature_c=account.temperature_c,
+            cycling=account.cycling,
         )
 
     def _truth(self) -> Estimates:
@@ -122,6 +124,7 @@ class Storage:
             charge_limit_mw=at_grid(truth["charge_limit_w"], discharge=False),
             limit_std_mw=certain,
             temperature_c=truth["temperature_c"],
+            cycling=battery.string_mean(self.upkeep.wear.cycling),
         )
 
     def dump_state(self) -> State:

@@ -23,8 +23,8 @@ class Upkeep:
         since_full_h = np.zeros(clusters) if rota is None else rota.hours_since_charge()
         self.wear = Wear(Law(scenario.ageing, battery.cell), battery, self._step_s, since_full_h)
         self.faults = Faults(scenario.plant, battery, self.wear)
-        numbers = battery.drawn["number"]
-        self.monitor = Monitor(scenario.monitor, battery.cell, estimator, self._step_s, numbers)
+        outlook, numbers = parts.outlook_of(scenario, battery.cell), battery.drawn["number"]
+        self.monitor = Monitor(scenario.monitor, outlook, estimator, self._step_s, numbers)
         self._power_w = battery.clusters["power_w"]
         self._steps, self._skipped_s = 0, 0.0
         self._open = np.zeros(clusters, dtype=bool)

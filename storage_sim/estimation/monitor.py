@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from storage_sim.ageing.law import HOURS_PER_YEAR
+from storage_sim.ageing.outlook import Outlook
 from storage_sim.arrays import FloatArray, State
 from storage_sim.cell.health import resistance_from_soh
-from storage_sim.cell.parameters import Cell
 from storage_sim.cell.readings import Readings
 from storage_sim.estimation.alarms import Alarm, Mask, outliers
 from storage_sim.estimation.capacity import CapacityTracker
 from storage_sim.estimation.estimator import Estimator
+from storage_sim.estimation.life_account import LifeAccount
 from storage_sim.estimation.monitor_settings import MonitorSettings
 
 _CHECK_S, _LEAST_STEPS, _MOST_STEPS = 60.0, 5, 600
@@ -21,10 +21,10 @@ _CHECKS_PER_COMPARISON = 5
 _STUCK_CHECKS, _CURRENT_CHECKS, _COMPARISONS = 4, 3, 2
 # The converter's meter, and the voltage at the step's end, are trusted to this share.
 _METER_TOLERANCE = 0.05
-_DUTY_MEMORY_S = 7 * 86_400.0
+_REFRESH_SOC, _BACK_WITHIN_SOC = 0.92, 0.02
 _MOST_ALARMS = 1000
 _BY_CELL = ("last_v", "mean_then_v", "unmoved", "weak", "apart", "flagged", "blind")
-_BY_CLUSTER = ("mismatches", "metered", "tripped", "temperature_c", "discharge_a", "duty_s")
+_BY_CLUSTER = ("mismatches", "metered", "tripped", "discharged_ah", "refreshing")
 
 
 class Monitor:
@@ -33,19 +33,21 @@ class Monitor:
     def __init__(
         self,
         settings: MonitorSettings,
-        cell: Cell,
+        outlook: Outlook,
         estimator: Estimator,
         step_s: float,
         numbers: FloatArray,
     ) -> None:
         self._numbers = numbers
-        self._settings, self._cell, self._estimator = settings, cell, estimator
+        self._cell = cell = outlook.law.cell
+        self._settings, self._estimator = settings, estimator
         self._layout = layout = estimator.cells.layout
         steps = min(max(round(_CHECK_S / step_s), _LEAST_STEPS), _MOST_STEPS)
         self._check_s = steps * step_s
         self._currents_a = np.zeros((steps, layout.clusters))
         self._steps = 0
         self.capacity = CapacityTracker(settings, estimator.cells, cell.capacity_ah)
+        self.account = LifeAccount(outlook, estimator)
         self.alarms: list[Alarm] = []
 
         shape = layout.clusters, layout.cells
@@ -56,14 +58,17 @@ class Monitor:
         self.mismatches = np.zeros(layout.clusters, dtype=np.int32)
         # Clusters whose current is taken from the converter, and those with an open breaker.
         self.metered, self.tripped = np.zeros((2, layout.clusters), dtype=bool)
-        self.temperature_c = np.full(layout.clusters, 25.0)
-        self.discharge_a, self.duty_s = np.zeros((2, layout.clusters))
+        # Since the last comparison. A refresh is known by its SOC, until the cluster is back.
+        self.discharged_ah = np.zeros(layout.clusters)
+        self.refreshing = np.zeros(layout.clusters, dtype=bool)
+        self._law = outlook.law
         self.mending = False
 
     def restart(self, cluster: int) -> None:
-        for name in (*_BY_CELL, "mismatches", "metered", "discharge_a", "duty_s"):
+        for name in (*_BY_CELL, "mismatches", "metered", "discharged_ah"):
             getattr(self, name)[cluster] = 0
         self.capacity.restart(cluster)
+        self.account.restart(cluster)
 
     def mend(self, readings: Readings, metered_w: FloatArray) -> None:
         """Replace the readings that are known to be wrong. Call it while `mending`."""
@@ -82,24 +87,30 @@ class Monitor:
         self._currents_a[self._steps % steps] = readings.mean_current_a
         self._steps += 1
         if self._steps == 1 or self._steps % steps == 0:
-            self.temperature_c = readings.temperature_c.mean(axis=1, dtype=float)
+            self.account.temperature_c = readings.temperature_c.mean(axis=1, dtype=float)
         if self._steps % steps:
             return
-        self.duty_s = np.minimum(self.duty_s + self._check_s, _DUTY_MEMORY_S)
-        gap_a = np.maximum(self._currents_a, 0).mean(axis=0) - self.discharge_a
-        self.discharge_a += gap_a * self._check_s / self.duty_s
+        self.discharged_ah += np.maximum(self._currents_a, 0).mean(axis=0) * (self._check_s / 3600)
+        comparing = self._steps // steps % _CHECKS_PER_COMPARISON == 0
+        if comparing:
+            self._keep_account()
         if not self._settings.enabled:
             return
         self._check_voltages(readings, time_s)
         self._check_currents(readings, meter(), time_s)
-        if self._steps // steps % _CHECKS_PER_COMPARISON == 0:
+        if comparing:
             self._compare_cells(time_s)
         charge_ah = self._currents_a.mean(axis=0) * (self._check_s / 3600)
         peak_a = np.abs(self._currents_a).max(axis=0)
         self.capacity.update(self._check_s, charge_ah, peak_a, self._estimator.clusters["soc"])
 
-    def throughput_per_year(self) -> FloatArray:
-        return self.discharge_a * (HOURS_PER_YEAR / self._cell.capacity_ah)
+    def _keep_account(self) -> None:
+        soc = self._estimator.clusters["soc"]
+        self.refreshing |= soc > _REFRESH_SOC
+        hours = _CHECKS_PER_COMPARISON * self._check_s / 3600
+        self.account.add(hours, self.discharged_ah / self._cell.capacity_ah, 1.0 - self.refreshing)
+        self.refreshing &= soc > np.median(soc) + _BACK_WITHIN_SOC
+        self.discharged_ah.fill(0)
 
     def _string_v(self, readings: Readings) -> FloatArray:
         voltage_v = readings.voltage_v[:, : self._layout.cells].astype(float)
@@ -121,7 +132,7 @@ class Monitor:
         if not suspect.any():
             return
         swing_v = self._settings.stuck_swing_v * cell.nominal_voltage_v / 2
-        top_v = cell.charge_voltage_v + cell.charge_voltage_v_per_k * (self.temperature_c - 25)
+        top_v = self._law.charge_voltage_v(self.account.temperature_c)
         held = np.abs(voltage_v - top_v[:, None]) < swing_v
         held |= np.abs(voltage_v - cell.cutoff_voltage_v) < swing_v
         stuck = suspect & ~held & (np.abs(mean_v - self.mean_then_v) > swing_v)
@@ -173,6 +184,7 @@ class Monitor:
             "mending": self.mending,
             "alarms": [list(alarm) for alarm in self.alarms],
             "capacity": self.capacity.dump_state(),
+            "account": self.account.dump_state(),
         }
 
     def load_state(self, state: State) -> None:
@@ -182,3 +194,4 @@ class Monitor:
         self._steps, self.mending = state["steps"], state["mending"]
         self.alarms = [Alarm(*alarm) for alarm in state["alarms"]]
         self.capacity.load_state(state["capacity"])
+        self.account.load_state(state["account"])

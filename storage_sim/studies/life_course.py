@@ -7,10 +7,8 @@ import numpy as np
 
 from storage_sim.arrays import FloatArray
 from storage_sim.cosim import parts
-from storage_sim.cosim.health_summary import remaining_years
 from storage_sim.cosim.simulation import Simulation
 from storage_sim.errors import InputError
-from storage_sim.estimation.gaps import bridge_gap
 from storage_sim.io.settings import Scenario
 from storage_sim.studies.life_jump import Extrapolation
 from storage_sim.studies.life_record import YEAR_S, LifeRecord
@@ -123,7 +121,7 @@ class Course:
                 "soh_true": np.where(present, battery.string_mean(soh), np.nan),
                 "soh_estimated": np.where(present, bms.clusters["soh"], np.nan),
                 "temperature_c": battery.clusters["temperature_c"].copy(),
-                "remaining_life_years": remaining_years(self.scenario, self.storage),
+                "remaining_life_years": self._upkeep.monitor.account.remaining_years(),
             }
         )
         if not present.any():
@@ -145,8 +143,8 @@ class Course:
         span_h = self.extrapolation.choose_span_h(
             max(most_h, 0), approaching=not record.retirements
         )
-        if self.scenario.estimator.identification.enabled:
-            self._bridge(span_h)
+        if self.scenario.ageing.enabled:
+            upkeep.monitor.account.skip(span_h)
         slices = math.ceil(span_h / _SLICE_H)
         for index in range(slices):
             self.extrapolation.age(span_h / slices)
@@ -157,13 +155,6 @@ class Course:
         upkeep.skip(3600 * span_h)
         self.storage.refresh()
         vars(self.simulation.storage_log).pop("endurance", None)
-
-    def _bridge(self, span_h: float) -> None:
-        bms, monitor, cell = self.storage.estimator, self._upkeep.monitor, self._battery.cell
-        outlook, years = parts.outlook_of(self.scenario, cell), 3600 * span_h / YEAR_S
-        throughput = outlook.without_refresh(monitor.throughput_per_year())
-        expected = outlook.soh_loss(bms.clusters["soh"], monitor.temperature_c, throughput, years)
-        bridge_gap(bms, cell, expected * self.scenario.ageing.enabled)
 
     def _pass(self, time_s: float, hours: float) -> None:
         """Retire the clusters that reached their limit in the `hours` up to `time_s`."""
