@@ -59,6 +59,10 @@ class RunData:
             self.soh_true, self.soh_estimated = _last_snapshot(path, ("soh_true", "soh_estimated"))
         self._time_unit, self.unit_s = time_unit(self._span_s)
 
+    @property
+    def has_events(self) -> bool:
+        return any(event.time_s < self._span_s for event in self.scenario.grid.events)
+
     def points(
         self, column: str, scale: float = 1, keep: Keep = "both", source: Decimator | None = None
     ) -> Points:

@@ -71,7 +71,7 @@ def _quality_table(run: RunData, cases: dict[str, dict[str, Any]]) -> Table:
         ("Fastest change", "rocof_max_hz_per_s", lambda hz: quantity(hz and 1e3 * hz, "mHz/s")),
         (f"Time beyond ±{band}", "time_outside_band_s", lambda s: quantity(s / unit_s, unit)),
     ]
-    if run.scenario.grid.events:
+    if run.has_events:
         measures.append(("Time to settle after the first event", "settling_time_s", _settling))
     rows = [
         (label, *(show(case[name]) for case in cases.values())) for label, name, show in measures

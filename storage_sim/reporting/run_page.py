@@ -40,7 +40,7 @@ def run_page(folder: Path) -> Page:
     return Page(
         "Run",
         run.scenario.title,
-        _effect(summary, bool(run.scenario.grid.events)) if compared else service,
+        _effect(summary, run.has_events) if compared else service,
         sections,
         subhead=service if compared else "",
         key_figures=_key_figures(summary),
