@@ -32,6 +32,13 @@ def quantity(value: float | None, unit: str, digits: int = 3) -> str:
     return text if text == MISSING or not unit else f"{text}\N{NO-BREAK SPACE}{unit}"
 
 
+def megas(value: float, unit: str) -> str:
+    """A value in MW or MWh, for `unit` "W" or "Wh". A small one is given in kW or kWh."""
+    if abs(value) < 0.1:
+        return quantity(round(1e3 * value, 3), f"k{unit}")
+    return quantity(value, f"M{unit}")
+
+
 def time_unit(span_s: float) -> tuple[str, float]:
     """The unit that suits a span of time, and its length in seconds."""
     return next(((name, s) for name, s, least_s in _TIME_UNITS if span_s >= least_s), ("s", 1.0))

@@ -5,7 +5,7 @@ from typing import Any
 
 from storage_sim.reporting.assumptions import assumptions_section
 from storage_sim.reporting.faults import faults_sections
-from storage_sim.reporting.formats import counted, duration, fixed, listed, number, quantity
+from storage_sim.reporting.formats import counted, duration, fixed, listed, megas, number
 from storage_sim.reporting.page import Bullets, KeyFigure, Page, Section, Tone
 from storage_sim.reporting.run_charge import charge_section
 from storage_sim.reporting.run_data import RunData
@@ -74,8 +74,9 @@ def _effect(summary: Summary, has_events: bool) -> str:
     old, new = fixed(before, decimals), fixed(after, decimals)
     if old == new:
         return f"Storage leaves {measure} at {new} mHz."
-    change_pct = round(100 * abs(after / before - 1)) if before >= 0.1 else 0
-    share = f" by {change_pct:,} %," if change_pct else ""
+    if abs(after - before) < 0.01 * before:
+        return f"Storage barely changes {measure}, from {old} to {new} mHz."
+    share = f" by {100 * abs(after / before - 1):,.0f} %," if before >= 0.1 else ""
     verb = "cuts" if after < before else "raises"
     return f"Storage {verb} {measure}{share} from {old} to {new} mHz."
 
@@ -101,9 +102,8 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
         passed = str(results.count(True))
         figures.append(KeyFigure("Checks passed", passed, f"of {len(results)}", note, tone))
     energy, errors = summary["energy"], summary["estimation"]
-    moved = quantity(energy["charged_mwh"] + energy["discharged_mwh"], "MWh")
-    scale, unit = (1e3, "kWh") if energy["shortfall_mwh"] < 0.1 else (1, "MWh")
-    shortfall = number(round(scale * energy["shortfall_mwh"], 3))
+    moved = megas(energy["charged_mwh"] + energy["discharged_mwh"], "Wh")
+    shortfall, unit = megas(energy["shortfall_mwh"], "Wh").split()
     figures.append(KeyFigure("Shortfall", shortfall, unit, f"{moved} in and out"))
     for state in ("soc", "soh"):
         mean, worst = (fixed(errors[f"{state}_error_{x}_pct"], 2) for x in ("mean", "max"))

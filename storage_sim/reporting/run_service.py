@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from storage_sim.reporting.figures import BLUE, ORANGE, RED, translucent
-from storage_sim.reporting.formats import counted, duration, fixed, listed, number, quantity
+from storage_sim.reporting.formats import counted, duration, fixed, listed, megas, number, quantity
 from storage_sim.reporting.page import Badge, Block, Chart, Section, Table, Term
 from storage_sim.reporting.run_data import RunData
 
@@ -69,18 +69,18 @@ def verdict(service: dict[str, Any]) -> str:
 def power_section(run: RunData) -> Section:
     power_mw, shortfall_mw = run.points("power_mw").y, run.points("shortfall_mw").y
     lead = (
-        f"The plant discharges at up to {quantity(max(power_mw.max(), 0), 'MW')} and charges at up "
-        f"to {quantity(max(-power_mw.min(), 0), 'MW')}. It misses the request by at most "
-        f"{quantity(abs(shortfall_mw).max(), 'MW')}, and by "
-        f"{quantity(run.summary['energy']['shortfall_mwh'], 'MWh')} in all."
+        f"The plant discharges at up to {megas(max(power_mw.max(), 0), 'W')} and charges at up "
+        f"to {megas(max(-power_mw.min(), 0), 'W')}. It misses the request by at most "
+        f"{megas(abs(shortfall_mw).max(), 'W')}, and by "
+        f"{megas(run.summary['energy']['shortfall_mwh'], 'Wh')} in all."
     )
     if not (power_mw.any() or shortfall_mw.any()):
         lead = "The plant is asked for no power, and delivers none."
     # The request lies under the delivery, and shows as its outline wherever there is room.
-    wide = 1.5 if run.plant.thinned else 4
+    wide = 1.5 if run.plant.thinned else 5
     powers = [
-        run.line("power_requested_mw", "Requested", translucent(ORANGE, 0.55), width=wide),
-        run.line("power_mw", "Delivered", BLUE),
+        run.line("power_requested_mw", "Requested", translucent(ORANGE, 0.45), width=wide),
+        run.line("power_mw", "Delivered", BLUE, width=min(wide, 2)),
     ]
     shortfall = [run.line("shortfall_mw", "Shortfall", RED, width=1)]
     # A scale of its own would make a trifle look like a failure.
@@ -109,7 +109,9 @@ def service_section(run: RunData) -> Section:
     rows, failed = [], []
     for name, check in service["checks"].items():
         label, meaning, unit, scale = _CHECKS.get(name, _Check(name))
-        value, limit = (check[part] and scale * check[part] for part in ("value", "limit"))
+        value, limit = (
+            check[part] and round(scale * check[part], 9) for part in ("value", "limit")
+        )
         # A miss must not be rounded onto its limit.
         digits = next((d for d in range(3, 9) if number(value, d) != number(limit, d)), 3)
         bound = "≥" if check["bound"] == "min" else "≤"
@@ -128,8 +130,10 @@ def service_section(run: RunData) -> Section:
     blocks: list[Block] = [
         Table(("Check", "Value", "Limit", "Result"), rows, caption=caption, numeric=(1, 2))
     ]
-    if failed and (cause := _soc_range(run)):
-        blocks.append(cause)
+    if not run.scenario.service.rules().endurance_s:
+        lead += " These rules ask for no energy reserve, so none is checked."
+    if limits := _soc_range(run):
+        blocks.append(limits)
     return Section("Service", lead, blocks)
 
 
@@ -172,9 +176,9 @@ def energy_section(run: RunData) -> Section:
     rows = [(label, fixed(mwh, decimals)) for label, mwh in entries]
     lead = (
         f"In {duration(run.summary['duration_s'])} the plant takes in "
-        f"{quantity(energy['charged_mwh'], 'MWh')}, gives out "
-        f"{quantity(energy['discharged_mwh'], 'MWh')} and loses "
-        f"{quantity(energy['loss_mwh'], 'MWh')}."
+        f"{megas(energy['charged_mwh'], 'Wh')}, gives out "
+        f"{megas(energy['discharged_mwh'], 'Wh')} and loses "
+        f"{megas(energy['loss_mwh'], 'Wh')}."
     )
     caption = (
         "The last row is read from the cells' own state. It differs from the sum of the others by "

@@ -1,6 +1,6 @@
 import pytest
 
-from storage_sim.reporting.formats import duration, fixed, listed, number
+from storage_sim.reporting.formats import duration, fixed, listed, megas, number
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,11 @@ def test_a_value_that_rounds_to_zero_has_no_sign():
 def test_durations_take_a_unit_that_suits_them():
     texts = [duration(s).split() for s in (90, 1500, 86_400, 31 * 86_400)]
     assert texts == [["90", "s"], ["25", "min"], ["24", "h"], ["31", "days"]]
+
+
+def test_small_energies_are_given_in_kwh():
+    texts = [megas(mwh, "Wh").split() for mwh in (0.52, 0.00867, 1e-14)]
+    assert texts == [["0.52", "MWh"], ["8.67", "kWh"], ["0", "kWh"]]
 
 
 def test_lists():

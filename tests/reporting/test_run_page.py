@@ -88,6 +88,7 @@ def test_every_axis_has_a_unit_or_names(page):
     [
         (80.0, 20.0, "Storage cuts the RMS frequency deviation by 75 %, from 80.0 to 20.0 mHz."),
         (200.0, 300.0, "Storage raises the RMS frequency deviation by 50 %, from 200 to 300 mHz."),
+        (80.0, 79.8, "Storage barely changes the RMS frequency deviation, from 80.0 to 79.8 mHz."),
         (0.0, 0.0, "Storage leaves the RMS frequency deviation at 0.0 mHz."),
         (0.0, 2.0, "Storage raises the RMS frequency deviation from 0.0 to 2.0 mHz."),
     ],
@@ -138,6 +139,16 @@ def test_checks_show_value_against_limit(replay, copy_of):
     assert page.rows["Availability"][1:] == ["98.999 %", "≥ 99 %", "failed"]
     assert page.rows["Charge reserve"][1:] == ["20 min", "≥ 15 min", "passed"]
     assert page.rows["Response time"][1:] == ["–", "≤ 30 s", "not tested"]
+
+
+def test_a_pass_does_not_hide_that_full_power_cannot_be_sustained(replay, copy_of):
+    def edit(summary):
+        summary["plant"] |= {"full_discharge_above_soc": 0.7, "full_charge_below_soc": 0.0}
+        for check in summary["service"]["checks"].values():
+            check["passed"] = True
+
+    text = rebuilt(copy_of(replay, edit)).text
+    assert "discharge at full power only above 70 % SOC, and cannot sustain a charge" in text
 
 
 def test_the_energy_account_adds_up_as_printed(page):
