@@ -6,40 +6,46 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup
 
 from storage_sim.io.atomic import write_text
 from storage_sim.reporting.page import Figure, Page
 
 _TEMPLATES = files("storage_sim.reporting") / "templates"
+_PLOTLY = files("plotly") / "package_data" / "plotly.min.js"
 
 
-def render(page: Page) -> str:
+@cache
+def _template() -> Template:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
         "figure_json": _figure_json,
         "prose": _prose,
-        "kind": lambda x: type(x).__name__,
+        "kind": lambda block: type(block).__name__,
     }
-    template, style, script = (
-        (_TEMPLATES / name).read_text(encoding="utf-8")
-        for name in ("page.html.jinja", "page.css", "page.js")
+    return environment.from_string((_TEMPLATES / "page.html.jinja").read_text(encoding="utf-8"))
+
+
+def render(page: Page) -> str:
+    plotly, script, style = (
+        Markup(file.read_text(encoding="utf-8"))
+        for file in (_PLOTLY, _TEMPLATES / "page.js", _TEMPLATES / "page.css")
     )
-    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    text = environment.from_string(template).render(
+    text = _template().render(
         page=page,
         version=version("storage-sim"),
-        style=Markup(style),
-        scripts=[Markup(plotly), Markup(script)],
+        style=style,
+        scripts=[plotly, script],
     )
     # A file name that is not valid UTF-8 reaches Python with lone surrogates.
     return text.encode(errors="replace").decode()

@@ -153,7 +153,7 @@ def test_a_pass_does_not_hide_that_full_power_cannot_be_sustained(replay, copy_o
 
 def test_the_energy_account_adds_up_as_printed(page):
     names = ["Charged from the grid", "Discharged to the grid", "Lost in the cells"]
-    names += ["Lost in the converters", "Change in stored energy"]
+    names += ["Lost in the converters", "Lost with faded capacity", "Change in stored energy"]
     *flows, change = (float(page.rows[name][0].replace("−", "-")) for name in names)
     assert sum(flows) == pytest.approx(change, abs=3e-3 * max(map(abs, flows)))
 
