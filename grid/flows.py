@@ -25,13 +25,17 @@ class PowerFlows:
         self._count = self._failures = 0
         self._failure_times_s: list[float] = []
         self._converged = True
+        # By the machines that have tripped, so that a grid that is wound back starts quickly.
+        self._solvers: dict[tuple[int, ...], tuple[DirectSolver | None, FloatArray]] = {}
         self.run_without([])
 
     def run_without(self, tripped: Sequence[int]) -> None:
         self.model.run_without(tripped)
-        self._direct: DirectSolver | None = None
+        self._tripped = tuple(tripped)
+        self._direct: DirectSolver | None
         # The injections at which the solver was chosen for the present set of machines.
-        self._basis: FloatArray | None = None
+        self._basis: FloatArray | None
+        self._direct, self._basis = self._solvers.get(self._tripped, (None, None))
 
     def start(self, injections: FloatArray) -> None:
         """Solve the flow of time 0. It may be called again, with better injections."""
@@ -77,6 +81,7 @@ class PowerFlows:
         if flow is not None and self._basis is None:
             self._basis = injections
             self._direct = _checked_direct_solver(self.model, injections, flow)
+            self._solvers[self._tripped] = self._direct, injections
         return flow
 
     def _record_failure(self, time_s: float) -> None:
@@ -147,8 +152,11 @@ class PowerFlows:
 
     def load_state(self, state: State) -> None:
         """Call `run_without` first."""
-        if state["basis"] is not None:
-            self._solve(np.array(state["basis"]))
+        basis = state["basis"]
+        if basis is None or self._basis is None or not np.array_equal(basis, self._basis):
+            self._direct = self._basis = None
+            if basis is not None:
+                self._solve(np.array(basis))
         self._count, self._failures = state["count"], state["failures"]
         self._failure_times_s = list(state["failure_times_s"])
         self._converged = state["converged"]

@@ -15,24 +15,32 @@ if TYPE_CHECKING:
     from storage_sim.io.scenarios import init as init
     from storage_sim.io.scenarios import scenarios as scenarios
     from storage_sim.io.settings import Scenario as Scenario
+    from storage_sim.io.study_results import Comparison as Comparison
+    from storage_sim.io.study_results import Sizing as Sizing
     from storage_sim.studies.check import check as check
+    from storage_sim.studies.compare import compare as compare
     from storage_sim.studies.life import life as life
     from storage_sim.studies.report import report as report
     from storage_sim.studies.run import run as run
+    from storage_sim.studies.size import size as size
 
 # Each name's module is imported when the name is first used, so that `--help` answers at once.
 _HOMES = {
+    "Comparison": "io.study_results",
     "InputError": "errors",
     "Results": "io.results",
     "RunError": "errors",
     "Scenario": "io.settings",
+    "Sizing": "io.study_results",
     "StorageSimError": "errors",
     "check": "studies.check",
+    "compare": "studies.compare",
     "init": "io.scenarios",
     "life": "studies.life",
     "report": "studies.report",
     "run": "studies.run",
     "scenarios": "io.scenarios",
+    "size": "studies.size",
 }
 __all__ = list(_HOMES)
 

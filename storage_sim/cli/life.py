@@ -25,7 +25,7 @@ def life(
 ) -> None:
     """Simulate years of wear, and say when the clusters retire."""
     overrides = parse_assignments(assignments or [])
-    with progress_bar("Ageing", resumable=False) as progress:
+    with progress_bar("Ageing", go_on="") as progress:
         results = storage_sim.life(
             scenario,
             out,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli import life, report, run, scenarios, simulator
+from storage_sim.cli import life, report, run, scenarios, simulator, studies
 from storage_sim.errors import InputError, StorageSimError
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ for command in (
     scenarios.check,
     run.run,
     life.life,
+    studies.compare,
+    studies.size,
     report.report,
     simulator.simulator,
 ):

@@ -8,7 +8,9 @@ import typer
 
 
 @contextmanager
-def progress_bar(label: str, *, resumable: bool = True) -> Iterator[Callable[[float, float], None]]:
+def progress_bar(
+    label: str, go_on: str = "Run the same command with --resume to go on."
+) -> Iterator[Callable[[float, float], None]]:
     """Yields a function of the work done and the work in all. It draws only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
@@ -19,6 +21,5 @@ def progress_bar(label: str, *, resumable: bool = True) -> Iterator[Callable[[fl
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
     except KeyboardInterrupt:
-        advice = " Run the same command with --resume to go on." if resumable else ""
-        print(f"Interrupted.{advice}", file=sys.stderr)
+        print(f"Interrupted. {go_on}".strip(), file=sys.stderr)
         raise typer.Exit(130) from None

@@ -75,4 +75,8 @@ def _summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Service", f"{service['name']}, {service['power_mw']:g} MW: {verdict}"))
     if summary["faults"]["injected"] or summary["faults"]["false_alarms"]:
         lines.append(("Faults", faults_verdict(summary["faults"])))
+    if "sizing" in summary:
+        from storage_sim.sizing import requirements
+
+        lines.append(("Requirements", requirements.verdict(summary["sizing"]["checks"])))
     return lines + [("Note", note) for note in summary["notes"]]

@@ -1,6 +1,7 @@
 """Builds the plain objects behind the simulators, and checks what the schema alone cannot."""
 
 import math
+from functools import partial
 from typing import Any
 
 from storage_sim.ageing.law import Law
@@ -115,22 +116,23 @@ def controller_of(scenario: Scenario, service: Service) -> Controller:
     )
 
 
+def gain_per_step(step_s: float, service: Service, inertia_mw_s_per_hz: float) -> float:
+    inertial_mw_per_hz = service.inertia_mw_s_per_hz / (service.inertia_filter_s + step_s)
+    return (service.gain_mw_per_hz + inertial_mw_per_hz) * step_s / inertia_mw_s_per_hz
+
+
 def check_coupling(step_s: float, service: Service, inertia_mw_s_per_hz: float | None) -> None:
     if inertia_mw_s_per_hz is None:
         return
-
-    def gain_per_step(step_s: float) -> float:
-        inertial_mw_per_hz = service.inertia_mw_s_per_hz / (service.inertia_filter_s + step_s)
-        return (service.gain_mw_per_hz + inertial_mw_per_hz) * step_s / inertia_mw_s_per_hz
-
-    if gain_per_step(step_s) <= MOST_GAIN_PER_STEP:
+    gain = partial(gain_per_step, service=service, inertia_mw_s_per_hz=inertia_mw_s_per_hz)
+    if gain(step_s) <= MOST_GAIN_PER_STEP:
         return
     shorter = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
-    enough = next((s for s in shorter if gain_per_step(s) <= MOST_GAIN_PER_STEP), None)
+    enough = next((s for s in shorter if gain(s) <= MOST_GAIN_PER_STEP), None)
     raise InputError(
         f"coupling_step_s = {step_s:g} is too long for this loop's gain. Storage answers with "
         f"{service.gain_mw_per_hz:.0f} MW/Hz on an inertia of {inertia_mw_s_per_hz:.0f} MW·s/Hz, "
-        f"so one step corrects {gain_per_step(step_s):.2f} of a deviation. Above "
+        f"so one step corrects {gain(step_s):.2f} of a deviation. Above "
         f"{MOST_GAIN_PER_STEP} the step's own delay distorts the nadir, and then makes the "
         "frequency oscillate. "
         + (f"Set coupling_step_s to {enough:g} or less." if enough else "Lower the service's gain.")
@@ -139,7 +141,9 @@ def check_coupling(step_s: float, service: Service, inertia_mw_s_per_hz: float |
 
 def count_rows(scenario: Scenario, frequency_s: float | None, signal_s: float | None) -> int:
     """The run's cell steps, given the lengths of its frequency and signal files."""
-    duration_s = scenario.duration_s or frequency_s or signal_s or DEFAULT_DURATION_S
+    sizing = None if scenario.grid.closed_loop else scenario.sizing
+    default_s = sizing.window_s if sizing else DEFAULT_DURATION_S
+    duration_s = scenario.duration_s or frequency_s or signal_s or default_s
     rows = math.floor(duration_s / scenario.cell_step_s + 1e-6)
     if frequency_s is not None and duration_s > frequency_s + scenario.cell_step_s:
         raise InputError(

@@ -15,6 +15,7 @@ from storage_sim.cosim.storage_log import StorageLog
 from storage_sim.cosim.world import Loop, run_world
 from storage_sim.io.output import FORMAT_VERSION
 from storage_sim.io.settings import Scenario
+from storage_sim.sizing.requirements import failures, judge, milder_conditions
 
 # A batch of rows holds about this many cluster records, and at most this many coupling steps.
 _BATCH_RECORDS = 20_000
@@ -110,6 +111,12 @@ class Simulation:
                 for name, value in self.recorder.baseline.grid.statistics().items()
                 if not isinstance(value, list)
             }
+        if scenario.sizing is not None:
+            checks = judge(scenario.sizing, summary)
+            summary["sizing"] = {"feasible": not failures(checks), "checks": checks}
+            summary["notes"] += milder_conditions(
+                scenario.sizing, plant, scenario.ageing.retire_soh
+            )
         return summary
 
     def _notes(self) -> list[str]:

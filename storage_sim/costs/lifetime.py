@@ -110,7 +110,10 @@ def _renewals(life_years: float, prices: CostSettings) -> float:
     if count <= 0:
         return 0.0
     decay = life_years * math.log1p(prices.discount_rate)
-    return -math.expm1(-count * decay) / math.expm1(decay) if decay else float(count)
+    sets = -math.expm1(-count * decay) / math.expm1(decay) if decay else float(count)
+    # Paying in full for the last set would make the cost jump, and a search exploit the jump.
+    unused = count + 1 - prices.project_years / life_years
+    return sets - unused * _discount(count * life_years, prices)
 
 
 def _lives_years(use: PlantUse) -> list[float]:

@@ -29,6 +29,13 @@ RESULT_FILES = (
     "clusters.parquet",
     "cells.parquet",
     "cell_traces.parquet",
+    "comparison.csv",
+    "differences.csv",
+    "histories.csv",
+    "candidates.csv",
+    "recommended.toml",
+    "one-fewer.toml",
+    "one-fewer.csv",
 )
 
 

@@ -90,3 +90,34 @@ def _index(items: list[Any], name: str, dotted: str) -> int:
             f"Cannot set {dotted}: that list has {len(items)} entries, counted from 0."
         )
     return int(name)
+
+
+def parse_variations(variations: Iterable[str]) -> dict[str, list[Any]]:
+    """Each is KEY=A,B,…, where a comma within brackets or quotes does not part values."""
+    values: dict[str, list[Any]] = {}
+    for variation in variations:
+        name, equals, text = (part.strip() for part in variation.partition("="))
+        if not (name and equals and text):
+            raise InputError(
+                f"--vary takes KEY=A,B,…, such as plant.units=2,4, not {variation!r:.200}."
+            )
+        if name in values:
+            raise InputError(f"--vary names {name} twice; list all its values once.")
+        values[name] = [parse_value(item) for item in _split_values(text)]
+    return values
+
+
+def _split_values(text: str) -> list[str]:
+    items, depth, quote = [""], 0, ""
+    for letter in text:
+        if quote:
+            quote = "" if letter == quote else quote
+        elif letter in "\"'" and (depth or not items[-1].strip()):
+            quote = letter
+        elif letter == "," and depth <= 0:
+            items.append("")
+            continue
+        else:
+            depth += (letter in "[{") - (letter in "]}")
+        items[-1] += letter
+    return items

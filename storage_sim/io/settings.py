@@ -13,6 +13,7 @@ from storage_sim.estimation.settings import EstimatorSettings
 from storage_sim.grid.settings import GridSettings
 from storage_sim.plant.settings import PlantSettings
 from storage_sim.settings import Settings, key
+from storage_sim.sizing.settings import SizingSettings
 
 DEFAULT_DURATION_S = 3600.0
 MAX_STEPS = 500_000_000
@@ -64,6 +65,7 @@ class Scenario(Settings):
     service: ServiceSettings = key(ServiceSettings(), "The frequency service.")
     dispatch: DispatchSettings = key(DispatchSettings(), "Sharing among clusters.")
     costs: CostSettings = key(CostSettings(), "Prices.")
+    sizing: SizingSettings | None = key(None, "Requirements, and the plants that `size` tries.")
     output: OutputSettings = key(OutputSettings(), "What is stored.")
 
     @property
@@ -120,6 +122,8 @@ class Scenario(Settings):
             for cluster, cell in self.output.traced_cells
             if not (0 <= cluster < clusters and 0 <= cell < cells)
         ]
+        if self.sizing is not None:
+            problems += self.sizing.problems_with(self.grid)
         if problems:
             raise ValueError("\n  ".join(problems))
         return self

@@ -7,6 +7,7 @@ from storage_sim.reporting.assumptions import assumptions_section
 from storage_sim.reporting.faults import faults_sections
 from storage_sim.reporting.formats import counted, duration, fixed, listed, megas, number
 from storage_sim.reporting.page import Bullets, KeyFigure, Page, Section, Tone
+from storage_sim.reporting.requirements import requirements_section
 from storage_sim.reporting.run_charge import charge_section
 from storage_sim.reporting.run_data import RunData
 from storage_sim.reporting.run_grid import frequency_section, network_section
@@ -28,6 +29,8 @@ def run_page(folder: Path) -> Page:
     if summary["service"]["checks"]:
         sections.append(service_section(run))
     sections += [charge_section(run), health_section(run), *faults_sections(summary["faults"])]
+    if "sizing" in summary:
+        sections.insert(0, requirements_section(summary["sizing"]["checks"]))
     if summary["grid"]:
         sections.append(network_section(run))
     sections.append(energy_section(run))

@@ -28,12 +28,12 @@ def test_without_discounting_the_sums_are_by_hand():
             "upkeep": 2_372_000,
             "energy": 1_300_000,
             "refresh": 120_000,
-            "replacements": 18_080_000,
+            "replacements": 13_560_000,
             "decommissioning": 680_000,
             "revenue": 39_945_600,
-            "lifetime_cost": 42_072_000,
-            "npv": -2_126_400,
-            "cost_per_mw_year": 131_475,
+            "lifetime_cost": 37_552_000,
+            "npv": 2_393_600,
+            "cost_per_mw_year": 117_350,
         }
     )
 
@@ -46,7 +46,8 @@ def test_discounting_matches_the_annuity_formula(rate, years):
     assert costs.energy == pytest.approx(65_000 * annuity)
     assert costs.refresh == pytest.approx(6_000 * annuity)
     assert costs.revenue == pytest.approx(1_997_280 * annuity)
-    assert costs.replacements == pytest.approx(CELLS * ((1 + rate) ** -8 + (1 + rate) ** -16))
+    sets = (1 + rate) ** -8 + (years - 16) / 8 * (1 + rate) ** -16
+    assert costs.replacements == pytest.approx(CELLS * sets)
     assert costs.decommissioning == pytest.approx(680_000 * (1 + rate) ** -years)
 
 
@@ -58,11 +59,19 @@ def test_a_price_equal_to_the_level_cost_breaks_even():
 
 def test_lives_of_single_clusters_equal_their_listed_replacements():
     by_life = replace(PLANT, cluster_life_years=[7.5, 10, 20, math.inf])
-    dates = [(7.5, 0.25), (15, 0.25), (10, 0.25), (20, 0.5)]
+    dates = [(7.5, 0.25), (15, 0.25 * 5 / 7.5), (10, 0.25), (20, 0.5)]
     listed = replace(PLANT, cluster_life_years=math.inf, replacements=dates)
-    expected = CELLS / 4 * (1.07**-7.5 + 1.07**-15 + 1.07**-10)
+    expected = CELLS / 4 * (1.07**-7.5 + 5 / 7.5 * 1.07**-15 + 1.07**-10)
     for use in (by_life, listed):
         assert lifetime_costs(use, CostSettings()).replacements == pytest.approx(expected)
+
+
+def test_cost_does_not_jump_when_one_more_replacement_falls_inside_the_project():
+    shorter, longer = (
+        lifetime_costs(replace(PLANT, cluster_life_years=life), CostSettings()).lifetime_cost
+        for life in (9.999, 10.001)
+    )
+    assert 0 < shorter - longer < 1e-3 * longer
 
 
 @pytest.mark.parametrize(

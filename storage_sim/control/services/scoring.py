@@ -93,21 +93,23 @@ class ServiceScorer:
         rules, checks = self._rules, {}
         if result.get("pjm"):
             limit = self._service.settings.min_pjm_score
-            checks["pjm_score"] = _check(result["pjm"]["score"], "min", limit)
+            checks["pjm_score"] = check_limit(result["pjm"]["score"], "min", limit)
         else:
             error_pct = result["delivery"]["error_max_pct"]
-            checks["delivery_error_pct"] = _check(error_pct, "max", 100 * rules.tolerance_share)
+            checks["delivery_error_pct"] = check_limit(
+                error_pct, "max", 100 * rules.tolerance_share
+            )
             checks["response_time_s"] = self._response_check()
-        checks["availability"] = _check(result["availability"], "min", rules.min_availability)
+        checks["availability"] = check_limit(result["availability"], "min", rules.min_availability)
         if rules.endurance_s:
             for side, reserve in self._reserves.items():
                 held_s = reserve.least_credited_s
-                checks[f"{side}_reserve_s"] = _check(held_s, "min", rules.endurance_s)
+                checks[f"{side}_reserve_s"] = check_limit(held_s, "min", rules.endurance_s)
         return checks
 
     def _response_check(self) -> dict[str, Any]:
         lag_s, limit_s = self._delivery.response_time_s, self._rules.response_time_s
-        check = _check(lag_s, "max", limit_s)
+        check = check_limit(lag_s, "max", limit_s)
         # Rows longer than the limit can show a plant to be too slow, but never fast enough.
         if self._step_s > limit_s and lag_s is not None and lag_s <= self._step_s:
             check["passed"] = None
@@ -148,7 +150,7 @@ class ServiceScorer:
         self._pjm.load_state(state["pjm"])
 
 
-def _check(value: float | None, bound: str, limit: float) -> dict[str, Any]:
+def check_limit(value: float | None, bound: str, limit: float) -> dict[str, Any]:
     """`bound` says whether the limit is a "min" or a "max". No value gives no verdict."""
     passed = None
     if value is not None:

@@ -1,0 +1,91 @@
+"""The commands that run many cases."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import storage_sim
+from storage_sim.cli.options import Assignments, OutFolder, Overwrite, ScenarioArgument
+from storage_sim.cli.progress import progress_bar
+from storage_sim.io.overrides import parse_assignments, parse_variations
+
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Cores of this machine to use. By default all.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the cases on this Dask cluster.")
+]
+
+_GO_ON = "Finished cases are kept: repeat the command to go on."
+
+
+def compare(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=A,B,…", help="Values to try, the reference first. Repeatable."),
+    ],
+    out: OutFolder,
+    assignments: Assignments = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="Seeds for each variant; intervals need 2 or more.")
+    ] = 1,
+    life: Annotated[bool, typer.Option("--life", help="Compare whole lives.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare values of any keys, over common seeds."""
+    overrides, values = parse_assignments(assignments or []), parse_variations(vary)
+    with progress_bar("Comparing", _GO_ON) as progress:
+        results = storage_sim.compare(
+            scenario,
+            out,
+            overrides,
+            vary=values,
+            seeds=seeds,
+            life=life,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    from storage_sim.reporting.compare_figures import Findings
+
+    findings = Findings(results)
+    print(*findings.as_text(), findings.headline(), sep="\n")
+    print(f"Report: {results.folder / 'report.html'}")
+    if failures := findings.failures():
+        print(*failures, sep="\n", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def size(
+    scenario: ScenarioArgument,
+    out: OutFolder,
+    assignments: Assignments = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the cheapest plant that meets the requirements in [sizing]."""
+    overrides = parse_assignments(assignments or [])
+    with progress_bar("Sizing", _GO_ON) as progress:
+        results = storage_sim.size(
+            scenario,
+            out,
+            overrides,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    summary = results.summary
+    print(summary["answer"], summary["reason"], summary["scope"], sep="\n")
+    for note in summary["cautions"] + summary["notes"]:
+        print(f"Note: {note}")
+    for label, name in (("Passes", "recommended.toml"), ("Fails", "one-fewer.toml")):
+        if (results.folder / name).exists():
+            print(f"{label}: storage-sim run {results.folder / name} --out DIR")
+    print(f"Report: {results.folder / 'report.html'}")

@@ -1,0 +1,123 @@
+"""Judges a run's summary against the `[sizing]` table."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from storage_sim.control.services.scoring import check_limit
+from storage_sim.plant.settings import PlantSettings
+from storage_sim.sizing.settings import FREQUENCY_KEYS, NETWORK_KEYS, SizingSettings
+
+# Each has `value`, `limit`, `bound`, `passed` and `margin`.
+Checks = dict[str, dict[str, Any]]
+
+_FREQUENCY_FIGURES = ("min_hz", "max_hz", "rocof_max_hz_per_s", "rms_deviation_mhz")
+_LABELS = {
+    "min_frequency_hz": ("lowest frequency", "Hz"),
+    "max_frequency_hz": ("highest frequency", "Hz"),
+    "max_rocof_hz_per_s": ("rate of change of frequency", "Hz/s"),
+    "max_rms_mhz": ("RMS frequency deviation", "mHz"),
+    "min_voltage_pu": ("lowest voltage", "pu"),
+    "max_voltage_pu": ("highest voltage", "pu"),
+    "max_loading_pct": ("highest loading", "%"),
+    "power_flows_not_converged": ("number of failed power flows", ""),
+    "delivery_error_pct": ("delivery error", "%"),
+    "response_time_s": ("response time", "s"),
+    "availability": ("availability", ""),
+    "discharge_reserve_s": ("discharge reserve", "s"),
+    "charge_reserve_s": ("charge reserve", "s"),
+    "pjm_score": ("PJM score", ""),
+}
+
+
+def judge(sizing: SizingSettings, summary: Mapping[str, Any]) -> Checks:
+    """Every requirement that is stated, by its key or by the service's name for it."""
+    checks: Checks = {}
+    for name, figure in zip(FREQUENCY_KEYS, _FREQUENCY_FIGURES, strict=True):
+        if (limit := getattr(sizing, name)) is not None:
+            checks[name] = check_limit(summary["frequency"][figure], name[:3], limit)
+    if stated := sizing.stated(NETWORK_KEYS):
+        grid = summary["grid"]
+        loading_pct = max(grid["line_loading_max_pct"], grid["transformer_loading_max_pct"])
+        values = grid["voltage_min_pu"], grid["voltage_max_pu"], loading_pct
+        for name, value in zip(NETWORK_KEYS, values, strict=True):
+            if name in stated:
+                checks[name] = check_limit(value, name[:3], getattr(sizing, name))
+        # The extremes above leave out every flow that failed.
+        checks["power_flows_not_converged"] = check_limit(
+            grid["power_flows_not_converged"], "max", 0
+        )
+    if sizing.service_compliant:
+        checks |= summary["service"]["checks"]
+    return {
+        name: check | {"margin": _margin(name, check, summary["nominal_hz"])}
+        for name, check in checks.items()
+    }
+
+
+def _margin(name: str, check: Mapping[str, Any], nominal_hz: float) -> float | None:
+    """The distance to the limit, negative beyond it, as a share of what the limit allows."""
+    if check["passed"] is None:
+        return None
+    ideal = 0.0
+    if name.endswith("_frequency_hz"):
+        ideal = nominal_hz
+    elif name.endswith("_voltage_pu") or name == "availability":
+        ideal = 1.0
+    room = (check["value"] - check["limit"]) * (1 if check["bound"] == "min" else -1)
+    if not check["limit"] and check["passed"]:
+        return 1.0
+    return float(room / (abs(check["limit"] - ideal) or 1.0))
+
+
+def milder_conditions(sizing: SizingSettings, plant: PlantSettings, retire_soh: float) -> list[str]:
+    """A note, if a run's cells are younger or warmer than those that `size` would try."""
+    soh, coldest_c = sizing.conditions(plant, retire_soh)
+    if np.max(plant.initial_soh) <= soh and np.max(plant.ambient_c) <= coldest_c:
+        return []
+    return [
+        f"The [sizing] requirements must hold at SOH {soh:g} and {coldest_c:g} °C, and this run is "
+        "milder. Set plant.initial_soh and plant.ambient_c, or use `storage-sim size`."
+    ]
+
+
+def failures(checks: Checks) -> list[str]:
+    """The worst first."""
+    failed = [name for name, check in checks.items() if check["passed"] is False]
+    return sorted(failed, key=lambda name: checks[name]["margin"])
+
+
+def label(name: str) -> tuple[str, str]:
+    """A requirement in words, and its unit."""
+    return _LABELS.get(name, (name, ""))
+
+
+def describe(name: str, check: Mapping[str, Any]) -> str:
+    """As in "the charge reserve is 880 s, 20 s below the limit of 900 s"."""
+    words, unit = label(name)
+    gap = check["value"] - check["limit"]
+    # Enough digits to tell the value from the limit.
+    digits = next((n for n in range(4, 9) if f"{check['value']:.{n}g}" != f"{check['limit']:g}"), 4)
+    value, distance, limit = (
+        f"{float(text):,.10g} {unit}".strip()
+        for text in (f"{check['value']:.{digits}g}", f"{abs(gap):.2g}", check["limit"])
+    )
+    return (
+        f"the {words} is {value}, {distance} {'above' if gap > 0 else 'below'} the limit of {limit}"
+    )
+
+
+def verdict(checks: Checks) -> str:
+    if failed := failures(checks):
+        return "not met: " + "; ".join(describe(name, checks[name]) for name in failed)
+    untested = [label(name)[0] for name, check in checks.items() if check["passed"] is None]
+    if len(untested) == len(checks):
+        return "none was put to the test"
+    return f"met, but this run cannot test the {' or '.join(untested)}" if untested else "all met"
+
+
+def least_margin(checks: Checks) -> float:
+    margins = (check["margin"] for check in checks.values() if check["margin"] is not None)
+    return float(min(margins, default=math.inf))

@@ -1,0 +1,104 @@
+"""Finds the cheapest plant that meets a scenario's requirements."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from storage_sim.cosim import parts
+from storage_sim.io.fingerprint import fingerprint
+from storage_sim.io.scenarios import Overrides, ScenarioSource, as_toml, load_scenario
+from storage_sim.io.settings import Scenario
+from storage_sim.io.study_results import Sizing
+from storage_sim.io.tables import csv_text
+from storage_sim.studies.batch.runner import Progress
+from storage_sim.studies.batch.study import open_study
+from storage_sim.studies.sizing import answer
+from storage_sim.studies.sizing.candidate import Candidate
+from storage_sim.studies.sizing.costing import price
+from storage_sim.studies.sizing.examination import Examination
+from storage_sim.studies.sizing.search import find_cheapest, neighbour_of
+from storage_sim.studies.sizing.trials import Size, at_sizing_conditions, sized, sizes_of, sizing_of
+
+
+def size(
+    scenario: ScenarioSource,
+    out: str | Path,
+    overrides: Overrides = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Sizing:
+    """Search the plants of the scenario's `[sizing]` table, and write the answer to `out`.
+
+    Cases run on `workers` cores, by default all, or on the Dask cluster at `scheduler`. Repeating
+    an interrupted call goes on where it stopped.
+    """
+    settings = at_sizing_conditions(load_scenario(scenario, overrides))
+    sizes, cell = sizes_of(sizing_of(settings)), parts.cell_of(settings)
+    below = {Size(units, clusters - 1) for units, clusters in sizes if clusters > units} - {*sizes}
+    # Keys that name a cluster must suit every plant, which is better known now than later.
+    for extreme in (min({*sizes, *below}), max(sizes)):
+        sized(settings, extreme)
+    with open_study(
+        out,
+        "size",
+        fingerprint(settings),
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        progress=progress,
+    ) as study:
+        examination = Examination(settings, study.runner, study.folder.work)
+        figures = price(settings, sorted({*sizes, *below}), study.runner)
+        candidates = [Candidate(each, figures[each], each not in below) for each in figures]
+        examination.screen(candidates)
+        best = find_cheapest(candidates, examination)
+
+        rows = [answer.row_of(each) for each in candidates if each.offered]
+        files = {
+            "candidates.csv": csv_text(rows),
+            "scenario.toml": as_toml(settings),
+            "cell.toml": as_toml(cell),
+        }
+        if best is not None:
+            files |= answer.scenario_files(settings, best, neighbour_of(best, candidates))
+        summary = _summary(settings, best, candidates, examination)
+        summary["cases_reused"] = study.runner.reused
+        study.publish(summary, files)
+    return Sizing(out)
+
+
+def _summary(
+    scenario: Scenario,
+    best: Candidate | None,
+    candidates: Sequence[Candidate],
+    examination: Examination,
+) -> dict[str, Any]:
+    shown = best or answer.closest_of(candidates)
+    failing = neighbour_of(best, candidates) if best else shown
+    headline, reason = answer.recommendation(best, failing) if best else answer.refusal(shown)
+    notes = [note for run in shown.runs.values() for note in run["notes"]]
+    return {
+        "answer": headline,
+        "reason": reason,
+        "scope": answer.scope(shown, examination.record_s),
+        "recommended": best and answer.row_of(best),
+        "closest": None if best else answer.row_of(shown),
+        "binding": answer.binding_of(failing),
+        "checks": shown.worst(),
+        "cosimulated": [
+            {
+                **each.size._asdict(),
+                "trial": trial.name,
+                "start_s": trial.start_s or 0.0,
+                **{key: each.runs[trial.name][key] for key in ("duration_s", "checks")},
+            }
+            for each in candidates
+            for trial in each.trials
+            if trial.name in each.runs
+        ],
+        "cautions": answer.cautions(scenario, shown),
+        "notes": examination.record.notes if examination.record else list(dict.fromkeys(notes)),
+    }

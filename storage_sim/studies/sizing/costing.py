@@ -1,0 +1,98 @@
+"""Each candidate's lifetime cost, from a sample of its everyday duty."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from storage_sim.ageing.outlook import Outlook
+from storage_sim.cell.parameters import Cell
+from storage_sim.cosim import parts
+from storage_sim.costs.lifetime import HOURS_PER_YEAR, PlantUse, lifetime_costs
+from storage_sim.io.scenarios import load_scenario
+from storage_sim.io.settings import Scenario
+from storage_sim.studies.batch.case import Case
+from storage_sim.studies.batch.runner import Runner
+from storage_sim.studies.sizing.jobs import sample_duty
+from storage_sim.studies.sizing.trials import Size, sized, sizing_of
+
+
+def price(scenario: Scenario, sizes: Sequence[Size], runner: Runner) -> dict[Size, dict[str, Any]]:
+    """Duty changes slowly with size, so it is run at three sizes for each number of units."""
+    typical, cell = _typical(scenario), parts.cell_of(scenario)
+    outlook = parts.outlook_of(typical, cell)
+    rows: dict[int, list[Size]] = {}
+    for size in sorted(sizes):
+        rows.setdefault(size.units, []).append(size)
+    anchors = {units: sorted({row[0], row[len(row) // 2], row[-1]}) for units, row in rows.items()}
+    sampled = [size for row in anchors.values() for size in row]
+    results = runner.results([Case(sample_duty, sized(typical, size)) for size in sampled])
+    duties = dict(zip(sampled, results, strict=True))
+    figures = {}
+    for size in sizes:
+        near = anchors[size.units]
+        # Resistive losses go with the inverse of the size.
+        at, known = -1 / size.clusters, [-1 / each.clusters for each in near]
+        duty = {
+            name: float(np.interp(at, known, [duties[each][name] for each in near]))
+            for name in results[0]
+        }
+        figures[size] = _figures(sized(typical, size), cell, outlook, duty)
+    return figures
+
+
+def _typical(scenario: Scenario) -> Scenario:
+    """Half worn, at the usual temperature, and with nothing going wrong."""
+    sizing = sizing_of(scenario)
+    assert sizing.end_of_life_soh is not None
+    changes: dict[str, Any] = {
+        "plant.initial_soh": (1 + sizing.end_of_life_soh) / 2,
+        "plant.initial_soc": scenario.service.soc_target,
+        "plant.ambient_c": sizing.typical_c,
+        "grid.events": [],
+        "grid.power_flow_step_s": max(scenario.grid.power_flow_step_s, 60),
+        # Costs follow the true law of wear, and a life has its refresh charges.
+        "ageing.believed": {},
+        "ageing.retire_soh": sizing.end_of_life_soh,
+        "dispatch.refresh.enabled": scenario.dispatch.refresh.enabled is not False,
+    }
+    return load_scenario(scenario, changes)
+
+
+def _figures(
+    scenario: Scenario, cell: Cell, outlook: Outlook, duty: dict[str, float]
+) -> dict[str, Any]:
+    plant, energy_mwh = scenario.plant, parts.rated_energy_mwh(scenario, cell)
+    rated_mw, life_years = sum(plant.unit_ratings_mw), math.inf
+    if scenario.ageing.enabled:
+        cycles = duty["discharge_ah"] / (plant.cluster_count * cell.capacity_ah)
+        new = np.ones(1), np.array([duty["temperature_c"]]), np.array([cycles])
+        life_years = float(outlook.remaining_years(*new)[0])
+    use = PlantUse(
+        installed_kwh=1e3 * energy_mwh,
+        # Every unit's PCS is paid for, however few clusters it has.
+        converter_kw=1e3 * plant.units * plant.converter.pcs_rating_mw,
+        contracted_mw=scenario.service.power_mw or rated_mw,
+        loss_mwh_per_year=max(duty["loss_mwh"], 0.0),
+        recharge_mwh_per_year=duty["recharge_mwh"],
+        refresh_mwh_per_year=_refresh_loss_share(scenario) * energy_mwh,
+        availability=duty["availability"],
+        cluster_life_years=life_years,
+    )
+    return {
+        "rated_power_mw": rated_mw,
+        "rated_energy_mwh": energy_mwh,
+        "contracted_mw": use.contracted_mw,
+        "cell_life_years": life_years if math.isfinite(life_years) else None,
+        "loss_mwh_per_year": use.loss_mwh_per_year,
+        **asdict(lifetime_costs(use, scenario.costs)),
+    }
+
+
+def _refresh_loss_share(scenario: Scenario) -> float:
+    """Of the rated energy, in a year of round trips from the target SOC to full."""
+    refresh, efficiency = scenario.dispatch.refresh, scenario.dispatch.one_way_efficiency
+    trips = HOURS_PER_YEAR / (24 * refresh.interval_days) if refresh.enabled else 0.0
+    return trips * (1 - scenario.service.soc_target) * (1 / efficiency - efficiency)

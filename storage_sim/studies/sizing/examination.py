@@ -1,0 +1,113 @@
+"""Puts candidates through their trials, on the study's workers."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from storage_sim.io.settings import Scenario
+from storage_sim.sizing.requirements import Checks, least_margin
+from storage_sim.studies.batch.case import Case
+from storage_sim.studies.batch.runner import Runner
+from storage_sim.studies.sizing import jobs
+from storage_sim.studies.sizing.candidate import Candidate
+from storage_sim.studies.sizing.trials import Size, Trial, contingency_trials, over_seeds, sized
+from storage_sim.studies.sizing.windows import (
+    WHOLE_RECORD_CHECKS,
+    long_record,
+    survey,
+    window_trial,
+)
+
+WHOLE_RECORD = "the whole record"
+# Plants in one screening case. It is fixed, so that no result depends on the number of workers.
+_GROUP = 40
+
+
+class Examination:
+    """`scenario` is at the sizing conditions. `folder` takes the windows of a long record."""
+
+    def __init__(self, scenario: Scenario, runner: Runner, folder: Path) -> None:
+        self._scenario, self._runner, self._folder = scenario, runner, folder
+        self.record = long_record(scenario)
+        self.record_s: float | None = None
+        self._trials = over_seeds(contingency_trials(scenario))
+
+    def screen(self, candidates: Sequence[Candidate]) -> None:
+        """A plant that fails one trial is spared the others."""
+        for trial in self._screening_trials(max(each.size for each in candidates)):
+            rows: dict[int, list[Candidate]] = {}
+            for each in candidates:
+                if each.passed_screening:
+                    rows.setdefault(each.size.units, []).append(each)
+            groups = [
+                row[first : first + _GROUP]
+                for row in rows.values()
+                for first in range(0, len(row), _GROUP)
+            ]
+            cases = [
+                Case(
+                    jobs.screen,
+                    sized(trial.scenario, group[-1].size),
+                    {"clusters": [each.size.clusters for each in group]},
+                )
+                for group in groups
+            ]
+            for group, result in zip(groups, self._runner.results(cases), strict=True):
+                for each, checks in zip(group, result["checks"], strict=True):
+                    each.screened[trial.name] = _judged_in(trial, checks)
+
+    def _screening_trials(self, largest: Size) -> list[Trial]:
+        if self.record is not None:
+            return self._windows(self._survey([largest])[0])
+        grid = self._scenario.grid
+        # On a bare record a seed draws only cells, of which screening has too few to tell.
+        return self._trials[:1] if grid.frequency_file and grid.network is None else self._trials
+
+    def _survey(self, sizes: Sequence[Size]) -> list[dict[str, Any]]:
+        return self._runner.results([Case(survey, sized(self._scenario, size)) for size in sizes])
+
+    def _windows(self, surveyed: dict[str, Any]) -> list[Trial]:
+        """The hardest first."""
+        assert self.record is not None
+        self.record_s, checks = surveyed["duration_s"], surveyed["checks"]
+
+        def margin(window: dict[str, Any]) -> float:
+            names = [
+                name if name in checks else "delivery_error_pct" for name in window["hardest_for"]
+            ]
+            return least_margin({name: checks[name] for name in names})
+
+        return [
+            window_trial(self._scenario, self.record, window, self._folder)
+            for window in sorted(surveyed["windows"], key=margin)
+        ]
+
+    def probe(self, candidates: Sequence[Candidate]) -> None:
+        if self.record is None:
+            for each in candidates:
+                margins = {name: least_margin(checks) for name, checks in each.screened.items()}
+                each.trials = sorted(self._trials, key=lambda t: margins.get(t.name, float("inf")))
+        else:
+            surveys = self._survey([each.size for each in candidates])
+            for each, surveyed in zip(candidates, surveys, strict=True):
+                checks = surveyed["checks"]
+                each.surveyed[WHOLE_RECORD] = {
+                    name: checks[name] for name in WHOLE_RECORD_CHECKS if name in checks
+                }
+                each.trials = over_seeds(self._windows(surveyed))
+        self._cosimulate([(each, each.trials[0]) for each in candidates])
+
+    def confirm(self, candidate: Candidate) -> None:
+        left = [trial for trial in candidate.trials if trial.name not in candidate.runs]
+        self._cosimulate([(candidate, trial) for trial in left])
+
+    def _cosimulate(self, pairs: Sequence[tuple[Candidate, Trial]]) -> None:
+        cases = [Case(jobs.cosimulate, sized(trial.scenario, each.size)) for each, trial in pairs]
+        for (each, trial), run in zip(pairs, self._runner.results(cases), strict=True):
+            each.runs[trial.name] = run | {"checks": _judged_in(trial, run["checks"])}
+
+
+def _judged_in(trial: Trial, checks: Checks) -> Checks:
+    if trial.start_s is None:
+        return checks
+    return {name: check for name, check in checks.items() if name not in WHOLE_RECORD_CHECKS}

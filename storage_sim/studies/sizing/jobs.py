@@ -1,0 +1,116 @@
+"""What the workers do for a sizing study."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from storage_sim.arrays import State
+from storage_sim.cosim import parts
+from storage_sim.cosim.simulation import Simulation
+from storage_sim.costs.lifetime import HOURS_PER_YEAR
+from storage_sim.errors import InputError
+from storage_sim.grid.build import Grid
+from storage_sim.grid.settings import DEFAULT_NOMINAL_HZ
+from storage_sim.io.settings import Scenario
+from storage_sim.sizing.requirements import judge
+from storage_sim.studies.sizing.lumped import LumpedRun
+from storage_sim.studies.sizing.trials import Size, sized, sizing_of
+
+_CHUNK_ROWS = 2000
+_SHORTEST_STEP_S = 1e-3
+# Typical duty is sampled for this many coupling steps, or for the whole of a shorter file.
+_DUTY_STEPS = {"closed loop": 18_000, "replay": 26_000}
+
+
+def cosimulate(scenario: Scenario, threads: int) -> dict[str, Any]:
+    """The full run, with every cell and its estimator."""
+    scenario = _with_short_step(scenario, _least_inertia(scenario))
+    simulation = Simulation(scenario, threads=threads, baseline=False)
+    simulation.advance()
+    summary = simulation.summary()
+    return {
+        "checks": summary["sizing"]["checks"],
+        "coupling_step_s": scenario.step_s,
+        "duration_s": summary["duration_s"],
+        "notes": summary["notes"] + summary["service"]["notes"],
+    }
+
+
+def screen(scenario: Scenario, threads: int, clusters: list[int]) -> dict[str, Any]:
+    """The scenario's units with each of these numbers of clusters."""
+    checks = []
+    for _, run in lumped_runs(scenario, clusters):
+        for _ in run.chunks(_CHUNK_ROWS):
+            pass
+        checks.append(judge(sizing_of(scenario), run.summary()))
+    return {"checks": checks}
+
+
+def sample_duty(scenario: Scenario, threads: int) -> dict[str, Any]:
+    """A year of the scenario's plant, scaled up from the start of it."""
+    ((candidate, run),) = lumped_runs(scenario, [scenario.plant.cluster_count])
+    steps = _DUTY_STEPS["closed loop" if scenario.grid.closed_loop else "replay"]
+    rows = max(steps // candidate.steps_per_row, 1)
+    recorded = scenario.grid.frequency_file or scenario.service.signal_file
+    run.rows = min(run.rows, rows) if recorded else rows
+    columns = next(run.chunks(run.rows))
+    string_a = np.maximum(columns["current_a"], 0).mean()
+    return {
+        "duration_s": run.rows * scenario.cell_step_s,
+        "loss_mwh": HOURS_PER_YEAR * columns["loss_mw"].mean(),
+        "recharge_mwh": HOURS_PER_YEAR * np.maximum(-columns["power_schedule_mw"], 0).mean(),
+        "discharge_ah": HOURS_PER_YEAR * string_a * scenario.plant.cluster_count,
+        "temperature_c": columns["temperature_c"].mean(),
+        "soc": columns["soc"].mean(),
+        "availability": run.scorer.summary()["availability"],
+    }
+
+
+def lumped_runs(scenario: Scenario, clusters: list[int]) -> Iterator[tuple[Scenario, LumpedRun]]:
+    """Each with a coupling step short enough for its gain.
+
+    Building a grid takes longer than a run, so they share the largest one's, and wind it back.
+    """
+    units, cell = scenario.plant.units, parts.cell_of(scenario)
+    grids: dict[float, tuple[Grid, State]] = {}
+
+    def grid_at_start(step_s: float) -> Grid:
+        if step_s in grids:
+            grids[step_s][0].load_state(grids[step_s][1])
+        else:
+            grid = parts.grid_of(sized(scenario, Size(units, max(clusters)), step_s))
+            grids[step_s] = grid, grid.dump_state()
+        return grids[step_s][0]
+
+    inertia_mw_s_per_hz = _least_inertia(scenario)
+    for number in clusters:
+        candidate = _with_short_step(sized(scenario, Size(units, number)), inertia_mw_s_per_hz)
+        yield candidate, LumpedRun(candidate, cell, grid_at_start(candidate.step_s))
+
+
+def _least_inertia(scenario: Scenario) -> float | None:
+    if not scenario.grid.closed_loop:
+        return None
+    known = scenario.grid.least_inertia_mw_s_per_hz()
+    return known or parts.grid_of(scenario).least_inertia_mw_s_per_hz
+
+
+def _with_short_step(scenario: Scenario, inertia_mw_s_per_hz: float | None) -> Scenario:
+    """The coupling step is halved as often as the loop's gain needs."""
+    if inertia_mw_s_per_hz is None:
+        return scenario
+    nominal_hz = scenario.grid.nominal_hz or DEFAULT_NOMINAL_HZ
+    service, step_s = (
+        parts.service_of(scenario, parts.cell_of(scenario), nominal_hz),
+        scenario.step_s,
+    )
+    while parts.gain_per_step(step_s, service, inertia_mw_s_per_hz) > parts.MOST_GAIN_PER_STEP:
+        step_s /= 2
+        if step_s < _SHORTEST_STEP_S:
+            raise InputError(
+                f"With {scenario.plant.cluster_count} clusters the service's gain of "
+                f"{service.gain_mw_per_hz:.0f} MW/Hz is too high for this grid at any coupling "
+                "step. Lower sizing.max_clusters or sizing.max_units, or set service.power_mw."
+            )
+    return scenario.model_copy(update={"coupling_step_s": step_s})

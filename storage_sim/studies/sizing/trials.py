@@ -1,0 +1,147 @@
+"""The plants that are tried, and the runs that each must pass."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_sim.errors import InputError
+from storage_sim.grid.settings import EventSettings
+from storage_sim.io.scenarios import load_scenario
+from storage_sim.io.settings import DEFAULT_DURATION_S, Scenario
+from storage_sim.sizing.settings import FREQUENCY_KEYS, NETWORK_KEYS, SizingSettings
+
+_MOST_CANDIDATES = 20_000
+
+
+class Size(NamedTuple):
+    units: int
+    clusters: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A window is a stretch of a long record; `start_s` says where it lies."""
+
+    name: str
+    scenario: Scenario
+    start_s: float | None = None
+
+
+def sizing_of(scenario: Scenario) -> SizingSettings:
+    return scenario.sizing or SizingSettings()
+
+
+def at_sizing_conditions(scenario: Scenario) -> Scenario:
+    """Worn out and cold, with every default of `[sizing]` spelt out."""
+    sizing, plant = sizing_of(scenario), scenario.plant
+    _require_a_requirement(scenario, sizing)
+    soh, coldest_c = sizing.conditions(plant, scenario.ageing.retire_soh)
+    defaults: dict[str, Any] = {
+        "end_of_life_soh": soh,
+        "coldest_c": coldest_c,
+        "typical_c": float(np.mean(plant.ambient_c)),
+        **_default_range(sizing, "units", plant.units, 1.5),
+        **_default_range(sizing, "clusters", plant.cluster_count, 2),
+    }
+    table = defaults | sizing.model_dump(exclude_none=True)
+    return load_scenario(
+        scenario,
+        {
+            "sizing": table,
+            "plant.initial_soh": soh,
+            "plant.ambient_c": coldest_c,
+            # The BMS has been running: a first guess would set off trades that nobody needs.
+            "estimator.initial_soh": soh,
+            "estimator.initial_soc": round(float(np.mean(plant.initial_soc)), 9),
+            "output.traced_cells": [[0, 0]],
+        },
+    )
+
+
+def _require_a_requirement(scenario: Scenario, sizing: SizingSettings) -> None:
+    if scenario.service.name == "none":
+        raise InputError('service.name is "none", so the size makes no difference. Name a service.')
+    if not (sizing.service_compliant or sizing.stated((*FREQUENCY_KEYS, *NETWORK_KEYS))):
+        raise InputError(
+            "[sizing] states no requirement. Set sizing.service_compliant, or a limit such as "
+            "sizing.min_frequency_hz."
+        )
+    last_s = scenario.duration_s or DEFAULT_DURATION_S
+    for event in [*scenario.grid.events, *sizing.contingencies]:
+        if scenario.grid.closed_loop and event.time_s >= last_s:
+            raise InputError(
+                f"The {event.kind} at {event.time_s:g} s would never happen, as the run ends at "
+                f"{last_s:g} s. Lower its time_s, or raise duration_s."
+            )
+
+
+def _default_range(sizing: SizingSettings, name: str, own: int, most: float) -> dict[str, int]:
+    """Around the scenario's own plant, or around the one end that is given."""
+    low, high = getattr(sizing, f"min_{name}"), getattr(sizing, f"max_{name}")
+    return {
+        f"min_{name}": math.ceil(min(own, high or own) / 2),
+        f"max_{name}": math.ceil(max(own, low or own) * most),
+    }
+
+
+def sizes_of(sizing: SizingSettings) -> list[Size]:
+    """Every plant in the ranges, once `at_sizing_conditions` has filled them in."""
+    assert sizing.min_units and sizing.max_units and sizing.min_clusters and sizing.max_clusters
+    rows = {
+        units: range(max(units, sizing.min_clusters), sizing.max_clusters + 1)
+        for units in range(sizing.min_units, sizing.max_units + 1)
+    }
+    count = sum(map(len, rows.values()))
+    if not 1 <= count <= _MOST_CANDIDATES:
+        raise InputError(
+            f"{sizing.min_units} to {sizing.max_units} units with {sizing.min_clusters} to "
+            f"{sizing.max_clusters} clusters make {count:,} plants; a search takes from 1 to "
+            f"{_MOST_CANDIDATES:,}, each with a cluster on every unit. Change sizing.min_units, "
+            "max_units, min_clusters or max_clusters."
+        )
+    return [Size(units, clusters) for units, row in rows.items() for clusters in row]
+
+
+def sized(scenario: Scenario, size: Size, step_s: float | None = None) -> Scenario:
+    changes: dict[str, Any] = {"plant.units": size.units, "plant.clusters": size.clusters}
+    return load_scenario(scenario, changes | ({"coupling_step_s": step_s} if step_s else {}))
+
+
+def contingency_trials(scenario: Scenario) -> list[Trial]:
+    """The scenario as it stands, then each further contingency in place of its events."""
+    events = scenario.grid.events
+    own = " and ".join(map(_event_name, events)) if len(events) <= 2 else f"{len(events)} events"
+    if not own and not scenario.grid.closed_loop:
+        own = "the whole record" if scenario.grid.frequency_file else "synthetic frequency"
+        own = "the whole signal" if scenario.service.signal_file else own
+    others = [
+        Trial(
+            _event_name(event),
+            load_scenario(scenario, {"grid.events": [event.model_dump(exclude_none=True)]}),
+        )
+        for event in sizing_of(scenario).contingencies
+    ]
+    return [Trial(own or "normal operation", scenario), *others]
+
+
+def _event_name(event: EventSettings) -> str:
+    if event.power_mw is None:
+        return f"trip of {event.generator or 'the largest generator'}"
+    at_bus = "" if event.bus is None else f" at bus {event.bus}"
+    return f"{event.kind.replace('-', ' ')} of {event.power_mw:+g} MW{at_bus}"
+
+
+def over_seeds(trials: list[Trial]) -> list[Trial]:
+    """Every trial with the first seed comes before any with the next."""
+    first = trials[0].scenario
+    return [
+        Trial(
+            f"{trial.name}, seed {seed}",
+            load_scenario(trial.scenario, {"seed": seed}),
+            trial.start_s,
+        )
+        for seed in range(first.seed, first.seed + sizing_of(first).seeds)
+        for trial in trials
+    ]

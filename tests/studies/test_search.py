@@ -1,0 +1,71 @@
+"""The search alone, on made-up plants whose screening errs."""
+
+import numpy as np
+import pytest
+
+from storage_sim.studies.sizing.candidate import Candidate
+from storage_sim.studies.sizing.search import find_cheapest, neighbour_of
+from storage_sim.studies.sizing.trials import Size, Trial
+
+TRIALS = [Trial(name, None) for name in "abc"]
+
+
+def checks(margin):
+    return {"x": {"margin": margin, "passed": bool(margin >= 0)}}
+
+
+class MadeUp:
+    """`truth(size, trial)` and `screening(size)` give margins."""
+
+    def __init__(self, truth, screening):
+        self.truth = truth
+        self.candidates = [
+            Candidate(size, {"lifetime_cost": 4.5 * size.units + size.clusters})
+            for size in (Size(units, clusters) for units in (1, 2, 3) for clusters in range(5, 41))
+        ]
+        for each in self.candidates:
+            each.screened["a"] = checks(screening(each.size))
+
+    def probe(self, candidates):
+        for each in candidates:
+            each.trials = TRIALS
+            each.runs["a"] = {"checks": checks(self.truth(each.size, "a"))}
+
+    def confirm(self, candidate):
+        for trial in TRIALS:
+            candidate.runs[trial.name] = {"checks": checks(self.truth(candidate.size, trial.name))}
+
+    def exhaustively(self):
+        passing = (
+            each
+            for each in self.candidates
+            if all(self.truth(each.size, trial.name) >= 0 for trial in TRIALS)
+        )
+        return min(passing, key=lambda each: each.rank, default=None)
+
+
+@pytest.mark.parametrize("bias", [-4, -1, 0, 1, 7])
+@pytest.mark.parametrize("needed", [(99, 24, 20), (99, 24, 19), (26, 22, 21), (99, 99, 38)])
+def test_confirmation_corrects_a_biased_screening(bias, needed):
+    def truth(size, trial):
+        return (size.clusters - needed[size.units - 1] + (trial != "c")) / 50
+
+    space = MadeUp(truth, lambda size: truth(size, "c") + bias / 50)
+    best = find_cheapest(space.candidates, space)
+    assert best is space.exhaustively()
+    assert best.confirmed
+    assert neighbour_of(best, space.candidates).refuted
+    assert sum(each.probed for each in space.candidates) < len(space.candidates) / 3
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_feasibility_need_not_be_monotone(seed):
+    margins = np.random.default_rng(seed).normal(-1, 1, (4, 41))
+    space = MadeUp(lambda size, _: margins[size], lambda size: margins[size] + 0.3)
+    assert find_cheapest(space.candidates, space) is space.exhaustively()
+
+
+def test_that_nothing_is_feasible_is_confirmed_on_the_closest():
+    space = MadeUp(lambda *_: -1, lambda size: -1 - abs(size.clusters - 17) - size.units)
+    assert find_cheapest(space.candidates, space) is None
+    assert [each.size for each in space.candidates if each.probed] == [(1, 17)]

@@ -1,0 +1,224 @@
+import math
+
+import numpy as np
+import pytest
+from small_studies import SMALL_PLANT, write_frequency
+from typer.testing import CliRunner
+
+import storage_sim
+from storage_sim import InputError
+from storage_sim.cli.main import app
+from storage_sim.cosim.simulation import Simulation
+from storage_sim.io.scenarios import load_scenario
+from storage_sim.studies.sizing import jobs
+
+SPACE = {"sizing.min_units": 1, "sizing.max_units": 2, "sizing.seeds": 2}
+SMALL = (
+    SMALL_PLANT
+    | SPACE
+    | {
+        "service.power_mw": 0.02,
+        "plant.converter.pcs_rating_mw": 0.015,
+        "sizing.min_clusters": 5,
+        "sizing.max_clusters": 9,
+        "duration_s": 100,
+    }
+)
+
+
+@pytest.fixture(autouse=True)
+def quick_duty(monkeypatch):
+    monkeypatch.setattr(jobs, "_DUTY_STEPS", {"closed loop": 100, "replay": 100})
+
+
+def size(out, overrides, scenario="sizing-fcr"):
+    return storage_sim.size(scenario, out, overrides, workers=1)
+
+
+def summary_of(source, overrides=None):
+    simulation = Simulation(load_scenario(source, overrides), threads=1, baseline=False)
+    simulation.advance()
+    return simulation.summary()
+
+
+def test_the_search_agrees_with_exhaustive_co_simulation(tmp_path):
+    results = size(tmp_path, SMALL)
+    table = results.candidates
+    truth = [
+        all(
+            summary_of(
+                "sizing-fcr",
+                SMALL | {"plant.units": units, "plant.clusters": clusters, "seed": seed},
+            )["service"]["compliant"]
+            for seed in (1, 2)
+        )
+        for units, clusters in zip(table["units"], table["clusters"], strict=True)
+    ]
+    assert table["feasible"].tolist() == truth
+    assert 0 < sum(truth) < 5
+    cheapest = table.loc[table["lifetime_cost"][truth].idxmin()]
+    assert list(results.recommended) == list(table.columns)
+    assert (results.recommended["units"], results.recommended["clusters"]) == (
+        2,
+        cheapest["clusters"],
+    )
+
+    for name, verdict in (("recommended.toml", "all met"), ("one-fewer.toml", "not met: the")):
+        arguments = ["run", str(tmp_path / name), "--out", str(tmp_path / name[:3])]
+        assert verdict in CliRunner().invoke(app, arguments).output
+    failed = storage_sim.Results(tmp_path / "one").summary["sizing"]["checks"]
+    binding = results.summary["binding"]
+    assert failed[binding["requirement"]]["value"] == binding["value"]
+    assert results.summary["reason"] in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+IDEAL_CELL = """
+capacity_ah = 500
+nominal_voltage_v = 2.0
+cutoff_voltage_v = 1.0
+charge_voltage_v = 3.0
+max_charge_current_a = 1e4
+max_discharge_current_a = 1e4
+ocv_v = { soc = [0, 1], value = [1.999, 2.001] }
+new_ohm = 1e-7
+end_of_life_ohm = 2e-7
+end_of_life_capacity = 0.75
+capacity_by_temperature = { temperature_c = [0, 25], value = [0.75, 1.0] }
+heat_capacity_j_per_k = 1e6
+cooling_w_per_k = 1
+[fast]
+time_constant_s = 10
+discharge_ohm = { soc = [0.5], value = [1e-9] }
+charge_ohm = { soc = [0.5], value = [1e-9] }
+[slow]
+time_constant_s = 100
+discharge_ohm = { soc = [0.5], value = [1e-9] }
+charge_ohm = { soc = [0.5], value = [1e-9] }
+"""
+
+
+@pytest.mark.parametrize(
+    ("endurance_s", "binds"), [(3600, "discharge_reserve_s"), (300, "availability")]
+)
+def test_an_ideal_cell_gives_the_hand_calculation(tmp_path, endurance_s, binds):
+    (tmp_path / "ideal.toml").write_text(IDEAL_CELL)
+    losses = [f"{a}_{b}_loss" for a in ("pcs", "dcdc") for b in ("idle", "linear", "quadratic")]
+    ideal = {f"plant.converter.{name}": 0 for name in losses} | {
+        "plant.cell": tmp_path / "ideal.toml",
+        "plant.spread": {"capacity": 0, "soc": 0},
+        "plant.initial_soc": 0.5,
+        "plant.initial_soh": 1,
+        "plant.ambient_c": 25,
+        "grid.synthetic.std_mhz": 0,
+        "service.soc_target": 0.5,
+        "service.endurance_s": endurance_s,
+        "sizing.end_of_life_soh": 0,
+        "sizing.coldest_c": 5,
+        "sizing.seeds": 1,
+        "sizing.min_clusters": 2,
+        "sizing.max_clusters": 15,
+    }
+    results = size(tmp_path / "out", SMALL | ideal)
+    # 8 cells of 1 kWh, worn to 75 %, at 80 % in the cold, from SOC 0.5 down to 0.2.
+    by_energy = 20 * endurance_s / 3600 / (8 * 0.75 * 0.8 * 0.3)
+    best = results.recommended
+    assert best["units"] == math.ceil(20 / 15)
+    assert best["clusters"] == math.ceil(max(by_energy, 20 / 5.8))
+    assert best["capital"] == pytest.approx(best["clusters"] * 8 * 405 + 2 * 15 * 166)
+    assert results.summary["binding"]["requirement"] == binds
+
+
+def test_when_nothing_is_feasible_it_says_what_fails_and_by_how_much(tmp_path):
+    results = size(tmp_path, SMALL | {"service.endurance_s": 7200, "sizing.min_clusters": 8})
+    binding = results.summary["binding"]
+    alone = summary_of("sizing-fcr", SMALL | {"plant.units": 2, "plant.clusters": 9})
+    assert results.recommended is None
+    assert not results.candidates["feasible"].any()
+    assert (binding["clusters"], binding["limit"]) == (9, 7200)
+    assert binding["value"] == pytest.approx(
+        alone["service"]["checks"][binding["requirement"]]["value"], rel=0.05
+    )
+    assert "below the limit of 7,200 s" in results.summary["reason"]
+    assert not (tmp_path / "recommended.toml").exists()
+
+
+def test_a_long_record_is_confirmed_where_it_is_hardest(tmp_path):
+    frequency_hz = 50 + 0.012 * np.sin(np.arange(1000) / 3)
+    frequency_hz[600:640] -= 0.19 * np.sin(np.linspace(0, np.pi, 40)) ** 0.5
+    record = {
+        "grid.frequency_file": write_frequency(tmp_path / "f.csv", frequency_hz),
+        "duration_s": None,
+        "service.reserve_recovery_s": 60,
+        "sizing.window_s": 1200,
+        "sizing.seeds": 1,
+        "sizing.min_units": 2,
+        "sizing.min_clusters": 7,
+    }
+    results = size(tmp_path / "out", SMALL | record)
+    best, binding = results.recommended, results.summary["binding"]
+    run = next(run for run in results.summary["cosimulated"] if run["trial"] == binding["trial"])
+    assert run["start_s"] < 6000 < 6400 < run["start_s"] + run["duration_s"]
+    assert "only screened" in results.summary["scope"]
+    whole = summary_of(tmp_path / "out" / "recommended.toml")
+    assert (whole["duration_s"], whole["sizing"]["feasible"]) == (9990, True)
+    assert best["worst.discharge_reserve_s"] == pytest.approx(
+        whole["sizing"]["checks"]["discharge_reserve_s"]["value"], rel=0.02
+    )
+    assert not summary_of(tmp_path / "out" / "one-fewer.toml")["sizing"]["feasible"]
+
+
+def test_in_closed_loop_the_worst_contingency_binds_at_a_step_that_suits_the_gain(tmp_path):
+    # Each plant sells its whole rating, so the gain grows with the size.
+    changes = {
+        "duration_s": 4,
+        "coupling_step_s": 1,
+        "grid.wind.turbulence_intensity": 0,
+        "grid.load.disturbance_pu": 0,
+        "grid.events": [{"kind": "load-step", "time_s": 0, "power_mw": 0.2}],
+        "service.full_deviation_hz": 0.02,
+        "service.inertia_s": 0,
+        "plant.cell_overrides.cutoff_voltage_v": 1.0,
+        "sizing": {
+            "service_compliant": False,
+            "min_frequency_hz": 49.9787,
+            "max_loading_pct": 100,
+            "seeds": 1,
+            "max_units": 1,
+            "min_clusters": 3,
+            "max_clusters": 3,
+            "contingencies": [{"kind": "load-step", "time_s": 0, "power_mw": 1}],
+        },
+    }
+    results = size(tmp_path, changes, "sizing")
+    binding = results.summary["binding"]
+    assert (binding["requirement"], binding["clusters"]) == ("min_frequency_hz", 2)
+    assert binding["trial"] == "load step of +1 MW, seed 3"
+    assert results.recommended["contracted_mw"] == 0.75
+    # 75 MW/Hz on an inertia of 64 MW·s/Hz may correct half a deviation in a step; 50 likewise.
+    names = ("recommended.toml", "one-fewer.toml")
+    assert [load_scenario(tmp_path / name).coupling_step_s for name in names] == [0.25, 0.5]
+
+
+def test_a_plain_run_says_when_it_is_milder_than_the_requirements_ask():
+    assert not any("milder" in note for note in summary_of("sizing-fcr", SMALL)["notes"])
+    notes = summary_of("sizing-fcr", SMALL | {"plant.ambient_c": 20})["notes"]
+    assert any("at SOH 0.2 and 5 °C" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "message"),
+    [
+        ("sizing-fcr", {"sizing.min_frequency_hz": 49.5}, "needs a closed loop"),
+        ("sizing-fcr", {"sizing.max_loading_pct": 90}, "needs a network"),
+        ("sizing-fcr", {"sizing.service_compliant": False}, "states no requirement"),
+        ("sizing-fcr", {"sizing.min_clusters": 500}, "must not exceed max_clusters"),
+        ("sizing-fcr", {"sizing.max_clusters": 99_999}, "a search takes from 1 to"),
+        ("sizing-fcr", {"service.name": "none"}, "makes no difference"),
+        ("sizing", {"grid.nominal_hz": 60}, "the nominal 60 Hz"),
+        ("sizing", {"duration_s": 5}, "would never happen"),
+    ],
+)
+def test_requirements_that_cannot_be_tested_are_refused(tmp_path, scenario, changes, message):
+    with pytest.raises(InputError, match=message):
+        size(tmp_path / "out", changes, scenario)
+    assert not (tmp_path / "out").exists()
