@@ -1,0 +1,65 @@
+import subprocess
+import sys
+
+import pytest
+from running import SMALL_FCR
+
+from storage_sim.cli.main import main
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["storage-sim", *arguments])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        printed = capsys.readouterr()
+        return stopped.value.code, printed.out + printed.err
+
+    return call
+
+
+def test_a_new_user_lists_copies_checks_and_runs(command, tmp_path):
+    assert "generator-trip" in command("scenarios")[1]
+    assert command("init", "fcr-replay") == (0, "Wrote fcr-replay.toml\n")
+    assert "30,360 cells" in command("check", "fcr-replay.toml")[1]
+    small = [f"--set={name}={value}" for name, value in (SMALL_FCR | {"duration_s": 5}).items()]
+    status, printed = command("run", "fcr-replay.toml", "--out", "out", "--threads", "1", *small)
+    assert status == 0
+    assert "5 s of 138 cells" in printed
+    assert (tmp_path / "out/report.html").is_file()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["check", "wind-hidro"], "Did you mean 'wind-hydro'"),
+        (["check", "missing.toml"], "missing.toml"),
+        (["run", "fcr-replay"], "--out"),
+        (["run", "fcr-replay", "--out", "out", "--threads", "0"], "threads"),
+        (["run", "fcr-replay", "--out", "out", "--set", "plant.units=-1"], "plant.units"),
+        (["simulator", "grid", "5555"], "HOST:PORT"),
+    ],
+)
+def test_bad_input_exits_with_2_and_leaves_nothing(command, tmp_path, arguments, message):
+    status, printed = command(*arguments)
+    assert status == 2
+    assert message in printed
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"pandapower", "numpy"}),
+        (["check", "wind-hydro"], {"pandapower", "mosaik", "pandas"}),
+    ],
+)
+def test_quick_commands_do_not_import_heavy_packages(arguments, unwanted):
+    call = [sys.executable, "-X", "importtime", "-m", "storage_sim", *arguments]
+    log = subprocess.run(call, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in imported
+    assert not unwanted & imported
