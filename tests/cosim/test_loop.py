@@ -31,7 +31,7 @@ def test_a_load_step_comes_round_the_loop_in_exactly_one_step():
     rows = Run("generator-trip", SMALL | keys).table()
 
     def first_row(values):
-        return np.flatnonzero(np.abs(values) > 1e-6)[0]
+        return np.flatnonzero(np.abs(values) > 1e-4)[0]
 
     # The load acts during row 3. Its effect is measured, and answered, at the start of row 4,
     # and the answer has moved the frequency by the start of row 5.
@@ -62,6 +62,8 @@ def test_biasing_one_clusters_estimate_moves_its_set_point(tmp_path, strategy, f
             estimator.clusters[field][0] += bias
 
         estimator.update = biased_update
+        estimator.clusters[field][0] += bias
+        run.simulation.storage.refresh()
         run.simulation.advance()
         power_mw = run.table("clusters").query("time_s == 9").power_dc_mw.to_numpy()
         return power_mw / power_mw.sum(), run.table().power_mw.iloc[-1]

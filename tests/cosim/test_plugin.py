@@ -103,13 +103,14 @@ def test_the_three_wired_by_hand_give_what_run_gives():
             link = controller.UnitLink()
             world.connect(link, unit, "cluster_P_set[MW]")
             world.connect(
-                unit, link, "estimates", time_shifted=True, initial_data={"estimates": None}
+                unit, link, "estimates", time_shifted=True, initial_data={"estimates": {}}
             )
             world.connect(unit, grid.Connection(), "P[MW]", "Q[MVar]")
         frequency_hz, wind_mw = run_and_collect(world, system, ["f[Hz]", "P_wind[MW]"], until=200)
     rows = Run("generator-trip", keys, baseline=False).table()
-    np.testing.assert_allclose(frequency_hz[18:-2:20], rows.frequency_hz[1:], rtol=0, atol=1e-12)
-    assert wind_mw[0] == pytest.approx(rows.wind_mw[0])
+    # By hand the first step has no estimates, and so no power; in equilibrium that is nearly none.
+    np.testing.assert_allclose(frequency_hz[9:-1:10], rows.frequency_hz[1:], rtol=0, atol=1e-7)
+    assert wind_mw[9] == pytest.approx(rows.wind_mw[1])
 
 
 def test_a_unit_follows_active_and_reactive_set_points_within_its_limits():

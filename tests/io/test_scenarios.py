@@ -28,7 +28,7 @@ def test_init_never_overwrites(tmp_path):
 def test_all_errors_come_at_once(tmp_path):
     path = tmp_path / "bad.toml"
     path.write_text(
-        "duration_s = -1\nunits = 2\n[plant]\ninitial_sco = 0.5\ninitial_soh = 95\n"
+        "duration_s = -1\nunits = 2\n[plant]\ninitialsoc = 0.5\ninitial_soh = 95\n"
         '[dispatch]\nstrategy = "soh_aware"\n[[grid.events]]\nkind = "load-step"\ntime = 3\n'
     )
     with pytest.raises(InputError) as caught:
@@ -37,7 +37,7 @@ def test_all_errors_come_at_once(tmp_path):
         "bad.toml has 7 problems",
         "duration_s: should be greater than 0",
         "units: unknown key. Did you mean 'plant.units'?",
-        "plant.initial_sco: unknown key. Did you mean 'initial_soc'?",
+        "plant.initialsoc: unknown key. Did you mean 'initial_soc'?",
         "plant.initial_soh: should be less than or equal to 1, not 95",
         "Did you mean 'soh-aware'?",
         "grid.events[0].time: unknown key. Did you mean 'time_s'?",

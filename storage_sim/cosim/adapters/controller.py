@@ -74,7 +74,7 @@ class ControllerSimulator(Adapter):
             reserve = self._reserve(number(inputs, _ENTITY, SOC, service.settings.soc_target))
             time_s = self._steps * self.scenario.step_s
             self._request_mw = service.request(time_s, frequency_hz, agc_mw, reserve).total_mw
-        elif None not in estimates:
+        elif all(estimates):
             self._set_points_mw = self._part.step(frequency_hz, agc_mw, estimates)
             self._request_mw = self._part.request.total_mw
         elif self._steps:

@@ -86,8 +86,7 @@ class StorageSimulator(Adapter):
         return list(points_mw)
 
     def _share(self, unit: int, request_mw: float) -> list[float]:
-        """One set-point is shared among the unit's clusters by the scenario's strategy. It is followed
-        exactly, so no refresh charge is scheduled on top of it."""
+        """Shares one set-point by the scenario's strategy, with no refresh charge on top."""
         estimates = self._part.estimates[unit]
         dispatcher, observed = self._dispatchers.get(unit) or (self._unit_dispatcher(unit), None)
         if observed is not estimates:

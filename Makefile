@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The install is editable: kernels are rebuilt on import, by the tools in .venv.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test lint docs benchmark clean
+
+run: .venv/installed
+	$(BIN)/storage-sim run wind-hydro --out results/wind-hydro --overwrite
+
+test: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+docs: .venv/installed
+	$(BIN)/python docs/write_reference.py
+
+benchmark: .venv/installed-benchmark
+	$(BIN)/python benchmarks/speed
+
+clean:
+	rm -rf .venv build
+
+.venv/installed: pyproject.toml
+	@echo "Installing into .venv and compiling the kernels; this takes a few minutes, once."
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) 'meson-python>=0.17' 'Cython>=3.1' ninja
+	$(INSTALL) --no-build-isolation --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(INSTALL) --no-build-isolation --editable '.[$*]'
+	touch $@
