@@ -23,4 +23,4 @@ async def serve(simulator: mosaik_api_v3.Simulator, host: str, port: int, *, lis
     try:
         await mosaik_api_v3.run_simulator(channel, simulator, api_compliant=True)
     finally:
-        await channel.close()
+        await channel.close()  # type: ignore[no-untyped-call]
