@@ -18,6 +18,8 @@ typedef struct {
     double polarisation_error, hysteresis_error;
     double initial_soc_variance, initial_polarisation_variance;
     double gate, failure_samples;
+    /* The lasting error of a fitted model; see model_error.h. Zero variance turns it off. */
+    double error_variance, overvoltage_error, error_renewal_soc, settling_s;
     /* Modes. */
     double mode_hold_s, off_regime_weight, rest_current_a, constant_voltage_margin_v;
     /* Identification. */
@@ -29,7 +31,7 @@ typedef struct {
 
 typedef struct {
     /* Carried between steps. */
-    double regime, slow_current_a, window_s, hysteresis_std;
+    double regime, slow_current_a, window_s, hysteresis_std, age_s;
     double regime_s[3];     /* time in each regime during the SOH window */
     double offset_drift[3]; /* variance that each mode's offset has gained since its last update */
     /* Estimates, as means over the cells unless named otherwise. */
@@ -40,7 +42,8 @@ typedef struct {
     double resets;
 } imm_cluster;
 
-/* One sample: the mean current since the last one, and the values at its end. NaN is a missing voltage. */
+/* One sample: the mean current since the last one, and the values at its end. NaN is a missing voltage.
+   A log's first sample has a step of zero, and may be repeated. */
 typedef struct {
     double step_s, mean_current_a, current_a;
     const void *voltage_v, *temperature_c;

@@ -13,7 +13,7 @@ typedef struct {
 INLINE lags branch_lags(const imm_model *model, const context *now, const identified *fit) {
     lags lag;
     UNROLL for (int k = 0; k < 2; k++)
-        lag.moved[k] = relaxed(splat(now->step_s / model->time_constant_s[k]) * fit->value[FAST_RATE + k]);
+        lag.moved[k] = relaxed(splat(now->lag_s / model->time_constant_s[k]) * fit->value[FAST_RATE + k]);
     return lag;
 }
 
@@ -23,8 +23,8 @@ INLINE vec ohmic_resistance(const imm_model *model, const circuit *nominal, cons
 
 /* A mode that has seen little starts from what the last mode learnt. Otherwise a rare mode, such
    as constant voltage, would report its prior as the cell's health. */
-static __attribute__((noinline)) void hand_over(const imm_model *model, const identified *from,
-                                                identified *to) {
+static __attribute__((noinline, unused)) void hand_over(const imm_model *model, const identified *from,
+                                                        identified *to) {
     const mask ignorant = to->covariance[0] > 4 * from->covariance[0];
     if (!any(ignorant)) return;
     for (int i = 0; i < PARAMETERS; i++) {
@@ -72,6 +72,7 @@ INLINE void identify(const imm_model *model, const context *now, const circuit *
     const vec rate[2] = {fit->value[FAST_RATE], fit->value[SLOW_RATE]};
     fit->covariance[pair(OFFSET, OFFSET)] += splat(now->offset_drift);
     rls_update(fit, &cell->trend, &sample, &rules);
+    bound_factors(fit);
     /* The branches are moved to where the new time constants would have brought them. */
     UNROLL for (int k = 0; k < 2; k++)
         cell->nominal_v[k] += cell->sensitivity_v[k] * (fit->value[FAST_RATE + k] - rate[k]);

@@ -5,16 +5,22 @@
 #include "circuit.h"
 
 typedef struct {
-    double step_s, mean_current_a, current_a, activation;
+    double step_s, lag_s, mean_current_a, current_a, activation;
     double switching[MODES][MODES];
     double hysteresis_std, hysteresis_settled, offset_drift, window_s;
     const double *regime_s;
-    int regime, last_regime, excited, opens_window, closes_window;
+    double quick_share, slow_share; /* of one independent sample of the model's error */
+    int regime, last_regime, charging, excited, settling, opens_window, closes_window;
 } context;
 
 /* The charger holds the voltage of the highest cell, so one cell at the limit sets the string's regime. */
-INLINE int observe_regime(const imm_model *model, const imm_sample *sample, int block_count) {
+INLINE int observe_regime(const imm_model *model, const imm_cluster *cluster, const imm_sample *sample,
+                          int block_count) {
     if (sample->current_a > model->rest_current_a) return DYNAMIC_DISCHARGE;
+    /* A real charger goes on to float: a lower voltage, held on a full cell. */
+    if (model->error_variance > 0 && cluster->regime == CONSTANT_VOLTAGE && cluster->soc_max > 0.95 &&
+        sample->current_a < -model->rest_current_a)
+        return CONSTANT_VOLTAGE;
     const vec *voltage_v = sample->voltage_v, *temperature_c = sample->temperature_c;
     vec excess_v = splat(-INFINITY);
     for (int b = 0; b < block_count; b++)
@@ -42,7 +48,8 @@ INLINE void fill_switching(const imm_model *model, context *now) {
 /* A steady current tells nothing about resistances, so learning and forgetting pause. */
 INLINE void plan_identification(const imm_model *model, imm_cluster *cluster, double throughput,
                                 context *now) {
-    now->excited = model->identify && fabs(now->current_a - cluster->slow_current_a) > model->excitation_a;
+    now->excited = model->identify && now->step_s > 0 &&
+                   fabs(now->current_a - cluster->slow_current_a) > model->excitation_a;
     cluster->slow_current_a += -expm1(-now->step_s / model->time_constant_s[SLOW]) *
                                (now->mean_current_a - cluster->slow_current_a);
     for (int mode = 0; mode < MODES; mode++)
@@ -54,16 +61,30 @@ INLINE void plan_identification(const imm_model *model, imm_cluster *cluster, do
     }
 }
 
+INLINE void plan_doubt(const imm_model *model, imm_cluster *cluster, double throughput, context *now) {
+    const double quick_s = 30, renewal_s = 86400, longest_step_s = 60;
+    now->quick_share = now->step_s > 0 ? fmin(1, now->step_s / quick_s) : 0.5;
+    now->slow_share = fmin(1, 1e-9 + throughput / model->error_renewal_soc + now->step_s / renewal_s);
+    now->settling = cluster->age_s < model->settling_s;
+    if (now->settling) cluster->age_s += fmin(now->step_s, longest_step_s);
+}
+
+/* A method with one mode keeps its parameters under DYNAMIC_DISCHARGE, whatever the regime. */
 INLINE context begin_step(const imm_model *model, imm_cluster *cluster, const imm_sample *sample,
-                          int block_count) {
-    context now = {.step_s = sample->step_s, .mean_current_a = sample->mean_current_a,
-                   .current_a = sample->current_a, .last_regime = (int)cluster->regime};
+                          int block_count, int modes) {
+    context now = {.step_s = sample->step_s, .lag_s = sample->step_s,
+                   .mean_current_a = sample->mean_current_a, .current_a = sample->current_a,
+                   .last_regime = (int)cluster->regime, .charging = sample->current_a < -model->rest_current_a};
+    /* A log that opens on charge is taken to have been charging for a while. */
+    if (now.step_s == 0 && now.charging) now.lag_s = model->time_constant_s[SLOW];
     now.activation = activation_share(now.mean_current_a, model->activation_knee_a);
-    cluster->regime = now.regime = observe_regime(model, sample, block_count);
-    fill_switching(model, &now);
+    cluster->regime = observe_regime(model, cluster, sample, block_count);
+    now.regime = modes > 1 ? (int)cluster->regime : DYNAMIC_DISCHARGE;
+    if (modes > 1) fill_switching(model, &now);
 
     const double throughput = fabs(now.mean_current_a) * now.step_s / model->capacity_as;
     plan_identification(model, cluster, throughput, &now);
+    if (model->error_variance > 0) plan_doubt(model, cluster, throughput, &now);
 
     /* Throughput makes the cell forget its unknown starting hysteresis. */
     const double unknown = cluster->hysteresis_std;

@@ -66,7 +66,10 @@ INLINE void rls_update(identified *fit, vec *trend, const regression *sample, co
             fit->covariance[pair(i, j)] =
                 (fit->covariance[pair(i, j)] - gain * cross[j]) * (growth[i] * growth[j]);
     }
-    /* Unbounded time constants make the recursion diverge. */
+}
+
+/* Unbounded time constants make the recursion diverge. */
+INLINE void bound_factors(identified *fit) {
     UNROLL for (int i = DIAPHRAGM; i <= SLOW_GAIN; i++) fit->value[i] = clamp(fit->value[i], 0.1, 10);
     UNROLL for (int i = FAST_RATE; i <= SLOW_RATE; i++) fit->value[i] = clamp(fit->value[i], 0.3, 3);
 }

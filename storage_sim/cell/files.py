@@ -5,6 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from storage_sim.cell.bulk import BulkElements, folded
 from storage_sim.cell.parameters import Cell
 from storage_sim.errors import InputError
 from storage_sim.readers.documents import merge, parse_toml, read_toml, suggest, validate
@@ -37,4 +38,9 @@ def _document(name: str) -> dict[str, Any]:
 def load_cell(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Cell:
     """A preset by its name, or a cell file; `overrides` replaces any of its keys."""
     source = f"{name} with plant.cell_overrides" if overrides else str(name)
-    return validate(Cell, merge(_document(str(name)), overrides or {}), source)
+    document = merge(_document(str(name)), overrides or {})
+    elements = {key: document.pop(key) for key in BulkElements.model_fields if key in document}
+    cell = validate(Cell, document, source)
+    if not elements:
+        return cell
+    return validate(Cell, folded(cell, validate(BulkElements, elements, source)), source)

@@ -1,9 +1,9 @@
 """The nominal parameters of a cell type: the contents of a cell file."""
 
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from storage_sim.cell.curves import SocCurve, TemperatureCurve
 from storage_sim.settings import Settings, key
@@ -18,6 +18,27 @@ class Branch(Settings):
     time_constant_s: float = key(..., "Time constant.", "assumed", ge=0.01, le=1e6)
     discharge_ohm: SocCurve = key(..., "Resistance on discharge, at 25 °C.", "assumed")
     charge_ohm: SocCurve = key(..., "Resistance on charge, at 25 °C.", "assumed")
+
+
+Slope = Annotated[float, Field(ge=0, le=1e3)]
+
+
+class Parallelogram(Settings):
+    """Hysteresis that lifts the OCV off the discharge curve along two slopes, in volts per SOC."""
+
+    first_slope_v: tuple[Slope, Slope] = key(..., "After a reversal at SOC 0, and at SOC 1.")
+    second_slope_v: tuple[Slope, Slope] = key(..., "After a reversal at SOC 0, and at SOC 1.")
+    first_slope_soc: float = key(0.05, "Length of the first slope.", "published", gt=0, lt=1)
+
+
+class FitRecord(Settings):
+    """What `fit` learnt of the logs and of its own errors. `estimate` starts from these."""
+
+    cells_in_series: int = key(1, "Cells behind the logged voltage.", ge=1, le=10_000)
+    largest_current_a: float = key(..., "The largest current that was fitted.", gt=0)
+    voltage_noise_v: float = key(..., "Scatter of the residuals.", ge=1e-5, le=1)
+    voltage_error_v: float = key(..., "Lasting error expected on other logs.", gt=0, le=10)
+    soc_drift_per_cycle: float = key(..., "Error of one capacity's count.", ge=0, le=1)
 
 
 class Cell(Settings):
@@ -43,6 +64,9 @@ class Cell(Settings):
     )
     hysteresis_soc: float = key(
         0.05, "Throughput that moves the hysteresis 63 % of its way.", "assumed", ge=1e-4, le=10
+    )
+    parallelogram: Parallelogram | None = key(
+        None, "Replaces the two curves in every estimator but imm-ukf. The plant keeps them."
     )
 
     contact_ohm: float = key(
@@ -82,6 +106,8 @@ class Cell(Settings):
     )
     heat_capacity_j_per_k: float = key(..., "Thermal mass.", "assumed", gt=0, le=1e12)
     cooling_w_per_k: float = key(..., "Heat flow to the ambient air.", "assumed", ge=1e-6, le=1e6)
+
+    fit: FitRecord | None = key(None, "Present in a cell that was fitted to logs.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

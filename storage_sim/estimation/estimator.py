@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from storage_sim.arrays import State
 from storage_sim.cell.parameters import Cell
 from storage_sim.cell.readings import Readings
+from storage_sim.estimation.filters import SingleFilter
 from storage_sim.estimation.imm import ImmUkf
 from storage_sim.estimation.settings import EstimatorSettings
 from storage_sim.kernels.blocks import CellBlocks, Layout
@@ -32,4 +33,4 @@ class Estimator(Protocol):
 
 
 def build_estimator(settings: EstimatorSettings, cell: Cell, layout: Layout) -> Estimator:
-    return ImmUkf(settings, cell, layout)
+    return (ImmUkf if settings.method == "imm-ukf" else SingleFilter)(settings, cell, layout)

@@ -14,11 +14,13 @@ from storage_sim.kernels.blocks import CellBlocks, Layout, dump_records, load_re
 
 # Covers the OCV error of any starting guess, which the regression's offset must take up.
 _OFFSET_PRIOR_SHARE = 0.05
+# With this memory any error takes λ to its lower bound, which fixes it there.
+_NO_MEMORY_S = 1e-15
 
 
 def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
     """The fields of `imm_model` in cext/imm.h."""
-    modes, fit = settings.modes, settings.identification
+    modes, fit, error = settings.modes, settings.identification, settings.model_error
     priors = [fit.diaphragm_std, *[fit.resistance_std] * 2, *[fit.time_constant_std] * 2]
     priors.append(_OFFSET_PRIOR_SHARE * cell.nominal_voltage_v)
     return cell.model_dump() | {
@@ -38,6 +40,10 @@ def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
         "initial_polarisation_variance": settings.initial_polarisation_std_v**2,
         "gate": settings.outlier_sigma,
         "failure_samples": settings.failure_samples,
+        "error_variance": error.voltage_v**2,
+        "overvoltage_error": error.overvoltage_share,
+        "error_renewal_soc": error.renewal_soc,
+        "settling_s": error.settling_s,
         "mode_hold_s": modes.hold_s,
         "off_regime_weight": modes.off_regime_weight,
         "rest_current_a": modes.rest_current_c * cell.capacity_ah,
@@ -46,8 +52,8 @@ def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
         "prior_variance": [std**2 for std in priors],
         "offset_variance_per_s": fit.offset_drift_v**2,
         "offset_variance_per_soc": fit.offset_drift_per_cycle_v**2,
-        "memory_s": fit.memory_s,
-        "least_forgetting_factor": fit.least_forgetting_factor,
+        "memory_s": fit.memory_s if fit.forgetting_factor is None else _NO_MEMORY_S,
+        "least_forgetting_factor": fit.forgetting_factor or fit.least_forgetting_factor,
         "excitation_a": fit.excitation_c * cell.capacity_ah,
         "soh_window_s": fit.soh_window_s,
     }
@@ -58,16 +64,19 @@ class ImmUkf:
         self._settings = settings
         self.cells = CellBlocks(layout, _imm.block_fields(layout.variant))
         self.clusters = np.zeros(layout.clusters, _imm.CLUSTER_DTYPE)
-        self._kernel = _imm.ImmKernel(
+        self._kernel = self._build_kernel(cell, layout)
+        for cluster in range(layout.clusters):
+            self.restart(cluster)
+
+    def _build_kernel(self, cell: Cell, layout: Layout) -> Any:
+        return _imm.ImmKernel(
             layout.variant,
-            kernel_model(settings, cell),
+            kernel_model(self._settings, cell),
             sample_tables(cell, layout.variant.dtype),
             layout.weights(),
             self.cells.data,
             self.clusters,
         )
-        for cluster in range(layout.clusters):
-            self.restart(cluster)
 
     def restart(self, cluster: int) -> None:
         settings = self._settings

@@ -1,8 +1,12 @@
 """The scenario's [estimator] table. Currents are C-rates, so that the defaults suit any cell."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from storage_sim.settings import Settings, key
+
+Method = Literal["imm-ukf", "coulomb", "ekf", "ukf", "aukf", "miukf", "ukbf", "upf"]
 
 
 class ModeSettings(Settings):
@@ -26,6 +30,10 @@ class IdentificationSettings(Settings):
     """Online identification of each cell's resistances and time constants."""
 
     enabled: bool = key(True, "Off keeps the nominal values and the initial SOH.")
+    form: Literal["output-error", "arx"] = key(
+        "output-error", "The regression of RLS. The published arx is biased by voltage noise."
+    )
+    forgetting_factor: float | None = key(None, "A fixed λ. Unset: it adapts.", ge=0.9, le=1)
     diaphragm_std: float = key(0.3, "Relative prior on R_d.", "assumed", ge=1e-4, le=3)
     resistance_std: float = key(0.12, "Relative prior on RC resistances.", "assumed", ge=1e-4, le=3)
     time_constant_std: float = key(
@@ -51,10 +59,31 @@ class IdentificationSettings(Settings):
     soh_window_s: float = key(300.0, "Averaging period of SOH.", "published", ge=1, le=86_400)
 
 
+class FilterSettings(Settings):
+    """Each key belongs to one method."""
+
+    window: int = key(20, "aukf: samples matched; 0 turns it off.", "published", ge=0, le=500)
+    innovations: int = key(10, "miukf: samples that correct the state.", "assumed", ge=1, le=100)
+    past_weight: float = key(0.5, "miukf: all earlier ones together.", "assumed", ge=0, le=1)
+    substeps: int = key(4, "ukbf: steps of integration a sample.", "assumed", ge=1, le=1000)
+    particles: int = key(32, "upf: particles for each cell.", "assumed", ge=4, le=128)
+
+
+class ModelErrorSettings(Settings):
+    """The part of a model's error that lasts, which more samples do not average away."""
+
+    voltage_v: float = key(0.0, "Its size; 0 takes the model as exact.", "assumed", ge=0, le=10)
+    overvoltage_share: float = key(0.2, "What it gains under load.", "assumed", ge=0, le=10)
+    renewal_soc: float = key(0.125, "Throughput that renews it.", "assumed", ge=1e-4, le=100)
+    settling_s: float = key(
+        600.0, "Time in which the starting state is forgotten.", "assumed", ge=0, le=1e6
+    )
+
+
 class EstimatorSettings(Settings):
     """What the BMS believes. It is never told the plant's state or its sensors' errors."""
 
-    method: Literal["imm-ukf"] = key("imm-ukf", "The filter that runs for every cell.")
+    method: Method = key("imm-ukf", "The filter that runs for every cell.")
     initial_soc: float = key(0.5, "Starting guess for every cell.", ge=0, le=1)
     initial_soc_std: float = key(0.15, "Uncertainty of that guess.", "assumed", ge=1e-4, le=1)
     initial_soh: float = key(1.0, "Starting guess for every cell.", ge=-0.5, le=1)
@@ -98,3 +127,11 @@ class EstimatorSettings(Settings):
     )
     modes: ModeSettings = key(ModeSettings(), "The three modes.")
     identification: IdentificationSettings = key(IdentificationSettings(), "Online identification.")
+    filters: FilterSettings = key(FilterSettings(), "The methods other than imm-ukf.")
+    model_error: ModelErrorSettings = key(ModelErrorSettings(), "For models of real cells.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.method == "imm-ukf" and self.identification.form == "arx":
+            raise ValueError("imm-ukf has no arx form of identification; choose another method")
+        return self

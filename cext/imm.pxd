@@ -1,0 +1,46 @@
+from variants cimport block_field
+
+
+cdef extern from "imm.h" nogil:
+    ctypedef struct imm_model:
+        double capacity_as, contact_ohm, diaphragm_ohm, end_of_life_ohm, end_of_life_capacity
+        double time_constant_s[2]
+        double activation_knee_a, hysteresis_soc
+        double charge_voltage_v, charge_voltage_v_per_k, cutoff_voltage_v
+        double max_discharge_current_a, max_charge_current_a
+        double voltage_variance, current_variance, voltage_bias_v, resistance_bias
+        double soc_variance_per_s, soc_variance_per_soc, polarisation_variance
+        double polarisation_error, hysteresis_error
+        double initial_soc_variance, initial_polarisation_variance
+        double gate, failure_samples
+        double error_variance, overvoltage_error, error_renewal_soc, settling_s
+        double mode_hold_s, off_regime_weight, rest_current_a, constant_voltage_margin_v
+        int identify
+        double prior_variance[6]
+        double offset_variance_per_s, offset_variance_per_soc
+        double memory_s, least_forgetting_factor, excitation_a
+        double soh_window_s
+
+    ctypedef struct imm_cluster:
+        double regime, slow_current_a, window_s, hysteresis_std, age_s
+        double regime_s[3]
+        double offset_drift[3]
+        double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah
+        double probability[3]
+        double voltage_v, resistance_ohm, discharge_limit_w, charge_limit_w, limit_std_w
+        double resets
+
+    ctypedef struct imm_sample:
+        double step_s, mean_current_a, current_a
+        const void* voltage_v
+        const void* temperature_c
+
+    ctypedef struct imm_kernel:
+        int block_vectors
+        const block_field* fields
+        void (*start)(const imm_model*, const void*, const void*, void*, int,
+                      imm_cluster*) noexcept nogil
+        void (*update)(const imm_model*, const void*, const void*, void*, int, imm_cluster*,
+                       const imm_sample*) noexcept nogil
+
+    const imm_kernel* imm_for(int isa, int single)
