@@ -1,0 +1,119 @@
+"""The rows at which a log shows its cell to be full or empty, in any chemistry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.cell.records import Record
+
+# All currents are C-rates.
+REST_C = 0.003
+_LIGHT_LOAD_C = 0.06
+# Chargers stop at C/20 or less. A log that is cut during the taper must have got further.
+_CHARGER_STOPS_C, _TAPERED_C = 0.06, 0.02
+# A faster discharge reaches its cut-off with charge left in the cell.
+_SLOW_DISCHARGE_C = 0.25
+_SHORTEST_CHARGE_S = 900
+
+
+@dataclass(frozen=True)
+class Voltages:
+    """The extremes of all logs together, less a few spikes."""
+
+    lowest_v: float
+    highest_v: float
+    highest_on_discharge_v: float
+
+    @property
+    def span_v(self) -> float:
+        return self.highest_on_discharge_v - self.lowest_v
+
+    @property
+    def lead_acid(self) -> bool:
+        """No other common chemistry works at these voltages."""
+        return 1.9 < self.highest_on_discharge_v < 2.45 and self.lowest_v > 1.4
+
+
+@dataclass(frozen=True)
+class Anchors:
+    full: list[int]
+    empty: list[int]
+    held_v: list[float]  # the voltage at which each full charge ended
+
+
+def _despiked(voltage_v: FloatArray) -> FloatArray:
+    known_v = voltage_v[~np.isnan(voltage_v)]
+    if len(known_v) < 3:
+        return known_v
+    return np.asarray(np.median([known_v[:-2], known_v[1:-1], known_v[2:]], axis=0))
+
+
+def extreme_voltages(records: Sequence[Record], capacity_ah: float) -> Voltages:
+    everywhere = np.concatenate([_despiked(record.voltage_v) for record in records])
+    loaded = np.concatenate(
+        [_despiked(r.voltage_v[r.current_a > REST_C * capacity_ah]) for r in records]
+    )
+    highest_loaded_v = loaded.max() if len(loaded) else everywhere.max()
+    return Voltages(float(everywhere.min()), float(everywhere.max()), float(highest_loaded_v))
+
+
+def _runs(chosen: np.ndarray) -> list[slice]:
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _full_charges(record: Record, capacity_ah: float, limits: Voltages) -> dict[int, float]:
+    """The last row of each unbroken charge that ends at the top voltage with little current."""
+    found = {}
+    for run in _runs(record.current_a < -REST_C * capacity_ah):
+        time_s, voltage_v = record.time_s[run], record.voltage_v[run]
+        high = np.flatnonzero(voltage_v > 0.98 * limits.highest_v)
+        if not len(high) or time_s[-1] - time_s[0] < _SHORTEST_CHARGE_S:
+            continue
+        closing = high[time_s[high] >= time_s[high[-1]] - 120]
+        cut_short = run.start + high[-1] == len(record.time_s) - 1
+        limit_c = _TAPERED_C if cut_short else _CHARGER_STOPS_C
+        if -np.median(record.current_a[run][closing]) <= limit_c * capacity_ah:
+            found[run.stop - 1] = float(np.median(voltage_v[closing]))
+    return found
+
+
+def _starts_full(record: Record, capacity_ah: float, limits: Voltages) -> bool:
+    """Unloaded, as high as any discharge begins, and about to give more than it takes."""
+    first = np.argmax(~np.isnan(record.voltage_v))
+    drawn_ah = np.cumsum(record.drawn_ah)
+    before_deepest_ah = drawn_ah[: np.argmax(drawn_ah) + 1]
+    unloaded = abs(record.current_a[first]) < _LIGHT_LOAD_C * capacity_ah
+    margin = 0.04 if unloaded else 0.0
+    return bool(
+        record.voltage_v[first] > limits.highest_on_discharge_v - margin * limits.span_v
+        and before_deepest_ah.min() > -0.02 * capacity_ah
+        and drawn_ah.max() > 0.02 * capacity_ah
+    )
+
+
+def _empty_rows(record: Record, capacity_ah: float, limits: Voltages) -> list[int]:
+    """Where a slow discharge ends at the bottom voltage, past the knee of its curve."""
+    found = []
+    for run in _runs(record.current_a > REST_C * capacity_ah):
+        known = run.start + np.flatnonzero(~np.isnan(record.voltage_v[run]))
+        if len(known) < 10 or np.median(record.current_a[run]) > _SLOW_DISCHARGE_C * capacity_ah:
+            continue
+        drawn = np.cumsum(record.drawn_ah)[known] / capacity_ah
+        voltage_v = record.voltage_v[known]
+        lowest = len(known) - 5 + np.argmin(voltage_v[-5:])
+        if drawn[-1] - drawn[0] < 0.15 or voltage_v[lowest] > limits.lowest_v + limits.span_v / 10:
+            continue
+        far_v, middle_v, near_v = np.interp(drawn[lowest] - [0.14, 0.08, 0.02], drawn, voltage_v)
+        if (near_v - voltage_v[lowest]) / 0.02 > 2.5 * abs(far_v - middle_v) / 0.06:
+            found.append(run.stop - 1)
+    return found
+
+
+def find_anchors(record: Record, capacity_ah: float, limits: Voltages) -> Anchors:
+    charges = _full_charges(record, capacity_ah, limits)
+    start = [0] if _starts_full(record, capacity_ah, limits) else []
+    empty = _empty_rows(record, capacity_ah, limits)
+    return Anchors([*start, *charges], empty, list(charges.values()))

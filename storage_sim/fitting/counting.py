@@ -1,0 +1,153 @@
+"""The SOC at every row of a log: counted charge, tied to the full and empty rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.cell.records import Record
+from storage_sim.errors import InputError
+from storage_sim.fitting.anchors import Anchors, Voltages, extreme_voltages, find_anchors
+
+# A single discharge this near the stated capacity confirms it, as the user's definition of SOC.
+_CAPACITY_TOLERANCE = 0.05
+# Schiffer et al. (2007), for lead-acid.
+GASSING_PER_V = 11.0
+
+
+@dataclass(frozen=True)
+class Count:
+    capacity_ah: float
+    soc: list[FloatArray]
+    anchored: list[bool]  # False where a log's SOC is known only up to a constant
+    anchors: list[Anchors]
+    voltages: Voltages
+    discharges_ah: list[float]  # from full to empty
+    gassing_a: float  # at the highest voltage
+
+
+def _gassing_h(record: Record, voltages: Voltages) -> FloatArray:
+    """By row, the hours at the highest voltage that would make as much gas."""
+    below_v = np.nan_to_num(record.voltage_v - voltages.highest_v, nan=-1)
+    return np.asarray(np.exp(GASSING_PER_V * np.minimum(below_v, 0)) * record.step_s / 3600)
+
+
+def _marks(anchors: Anchors, empty_soc: float) -> list[tuple[int, float]]:
+    full = [(row, 1.0) for row in anchors.full]
+    return sorted(full + [(row, empty_soc) for row in anchors.empty])
+
+
+def _full_discharges_ah(record: Record, anchors: Anchors) -> list[float]:
+    return [
+        float(record.drawn_ah[start + 1 : stop + 1].sum())
+        for (start, high), (stop, low) in pairwise(_marks(anchors, 0))
+        if high > low
+    ]
+
+
+def _deepest_discharge_ah(record: Record) -> float:
+    drawn_ah = np.cumsum(record.drawn_ah)
+    return float(np.max(drawn_ah - np.minimum.accumulate(drawn_ah)))
+
+
+def _present_ah(discharges_ah: list[float]) -> float:
+    """Capacity drifts, so each discharge counts twice as much as the one before."""
+    return float(np.average(discharges_ah[::-1], weights=0.5 ** np.arange(len(discharges_ah))))
+
+
+def _choose_capacity(
+    stated_ah: float, measured_ah: float, tolerance: float, notes: list[str]
+) -> float:
+    if not 0.25 < measured_ah / stated_ah < 2:
+        raise InputError(
+            f"The logs discharge {measured_ah:.4g} Ah, but --capacity-ah is {stated_ah:g}. "
+            "Correct it, or give --current-unit and --time-unit."
+        )
+    if abs(measured_ah / stated_ah - 1) <= tolerance:
+        return stated_ah
+    notes.append(
+        f"The cell gives {measured_ah:.4g} Ah, not the stated {stated_ah:g} Ah. "
+        "SOC and the cell file use the measured capacity."
+    )
+    return float(f"{measured_ah:.4g}")
+
+
+def _gassing_a(
+    records: Sequence[Record], marks: list[list[tuple[int, float]]], ah: float, voltages: Voltages
+) -> float:
+    """The gassing current that accounts for the surplus of the full charges."""
+    surplus_ah = hours = 0.0
+    for record, known in zip(records, marks, strict=True):
+        for (start, soc), (stop, final_soc) in pairwise(known):
+            if final_soc == 1:
+                rows = slice(start + 1, stop + 1)
+                surplus_ah += -record.drawn_ah[rows].sum() - (1 - soc) * ah
+                hours += _gassing_h(record, voltages)[rows].sum()
+    return max(0.0, surplus_ah / hours) if voltages.lead_acid and hours > 0 else 0.0
+
+
+def _tied_soc(gain: FloatArray, gas: FloatArray, marks: list[tuple[int, float]]) -> FloatArray:
+    """A count that misses a full row is blamed on the charge, and an empty one on the discharge."""
+    moves = gain - gas
+    for (start, soc), (stop, final_soc) in pairwise(marks):
+        rows = slice(start + 1, stop + 1)
+        miss = final_soc - soc - moves[rows].sum()
+        blame = np.maximum(gain[rows] * (1 if final_soc == 1 else -1), 0)
+        if final_soc == 1 and miss < gas[rows].sum() > 0:
+            blame = gas[rows]
+        if blame.sum() > 0:
+            moves[rows] += miss * blame / blame.sum()
+    counted = np.cumsum(moves)
+    row, soc = marks[0] if marks else (int(np.argmax(counted)), 1.0)
+    counted += soc - counted[row]
+    # After the last anchor, what a full cell cannot take is lost.
+    last = marks[-1][0] if marks else row
+    counted[last:] -= np.maximum.accumulate(np.maximum(counted[last:] - 1, 0))
+    return np.asarray(np.minimum(counted, 1))
+
+
+def _anchor_notes(record: Record, found: Anchors) -> list[str]:
+    notes = []
+    if 0 in found.full:
+        notes.append(f"{record.name} is taken to start full (--initial-soc overrides this).")
+    for state, rows in (
+        ("charged full", [row for row in found.full if row]),
+        ("empty", found.empty),
+    ):
+        if rows:
+            hours = ", ".join(f"{record.time_s[row] / 3600:.1f}" for row in rows[:8])
+            notes.append(f"{record.name} is {state} at {hours}{', …' * (len(rows) > 8)} h.")
+    return notes
+
+
+def count_soc(
+    records: Sequence[Record], stated_ah: float, initial_soc: float | None, notes: list[str]
+) -> Count:
+    voltages = extreme_voltages(records, stated_ah)
+    anchors = [find_anchors(record, stated_ah, voltages) for record in records]
+    if initial_soc is not None:
+        anchors = [Anchors([row for row in a.full if row], a.empty, a.held_v) for a in anchors]
+    opened = [Anchors([0, *a.full], a.empty, []) if initial_soc == 1 else a for a in anchors]
+    discharges_ah = [
+        ah for pair in zip(records, opened, strict=True) for ah in _full_discharges_ah(*pair)
+    ]
+    deepest_ah = max(map(_deepest_discharge_ah, records))
+    measured_ah = _present_ah(discharges_ah) if discharges_ah else max(stated_ah, deepest_ah)
+    tolerance = _CAPACITY_TOLERANCE if len(discharges_ah) < 2 else 0.002
+    capacity_ah = _choose_capacity(stated_ah, measured_ah, tolerance, notes)
+
+    empty_soc = 1 - measured_ah / capacity_ah
+    marks = [_marks(found, empty_soc if abs(empty_soc) > 0.015 else 0) for found in anchors]
+    if initial_soc is not None:
+        marks = [[(0, initial_soc), *known] for known in marks]
+    gassing_a = _gassing_a(records, marks, capacity_ah, voltages)
+    soc = [
+        _tied_soc(-r.drawn_ah / capacity_ah, gassing_a * _gassing_h(r, voltages) / capacity_ah, m)
+        for r, m in zip(records, marks, strict=True)
+    ]
+    for record, found in zip(records, anchors, strict=True):
+        notes += _anchor_notes(record, found)
+    anchored = [bool(known) for known in marks]
+    return Count(capacity_ah, soc, anchored, anchors, voltages, discharges_ah, gassing_a)

@@ -1,0 +1,108 @@
+"""From logs to a fitted circuit: count SOC, place the logs that have no anchor, and solve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.cell.records import Record, thinned
+from storage_sim.errors import InputError
+from storage_sim.fitting.circuits import Circuit, Hysteresis, table_names
+from storage_sim.fitting.counting import Count, count_soc
+from storage_sim.fitting.least_squares import Solution, fit_tables, row_weights
+from storage_sim.fitting.priors import Priors, choose_priors
+
+_LEAST_ROWS, _LEAST_THROUGHPUT = 20, 0.002
+
+
+@dataclass(frozen=True)
+class Fitted:
+    records: list[Record]
+    count: Count
+    priors: Priors
+    solution: Solution
+    model_v: list[FloatArray]
+
+    def residuals(self) -> tuple[FloatArray, FloatArray]:
+        """Measured less modelled voltage on the rows that were fitted, and their weights."""
+        pairs = list(zip(self.records, self.count.soc, strict=True))
+        weights = np.concatenate([row_weights(*pair, self.count.capacity_ah) for pair in pairs])
+        measured_v = np.concatenate([record.voltage_v for record in self.records])
+        return (measured_v - np.concatenate(self.model_v))[weights > 0], weights[weights > 0]
+
+
+def _check(records: Sequence[Record], capacity_ah: float) -> None:
+    for record in records:
+        if np.count_nonzero(~np.isnan(record.voltage_v)) < _LEAST_ROWS:
+            raise InputError(
+                f"{record.name} has fewer than {_LEAST_ROWS} voltages: too few to fit."
+            )
+        if not 0 < (usual_v := np.nanmedian(record.voltage_v)) < 60:
+            raise InputError(
+                f"{record.name}: {usual_v:.4g} V is not a cell's voltage. Give --cells-in-series, "
+                "or check --voltage-column and --voltage-unit."
+            )
+    usual = sorted((np.nanmedian(record.voltage_v), record.name) for record in records)
+    (low_v, low), (high_v, high) = usual[0], usual[-1]
+    if high_v > 1.6 * low_v:
+        raise InputError(
+            f"{high} and {low} lie at "
+            f"{high_v:.3g} and {low_v:.3g} V a cell. Fit one battery at a time."
+        )
+    moved_ah = sum(np.abs(record.drawn_ah).sum() for record in records)
+    if moved_ah < _LEAST_THROUGHPUT * capacity_ah:
+        raise InputError(
+            f"Only {moved_ah:.3g} Ah flows in the logs, of {capacity_ah:g} Ah. Give a log under "
+            "load, or check --capacity-ah, --current-unit and --time-unit."
+        )
+
+
+def _placed(record: Record, soc: FloatArray, solution: Solution, capacity_ah: float) -> FloatArray:
+    """The log's SOC, shifted to where the model matches its voltage best."""
+    rows = np.unique(np.linspace(0, len(soc) - 1, 2000).astype(int))
+    coarse = record.take(rows)
+
+    def misfit(shift: float) -> float:
+        model_v = solution.voltage_v(coarse, soc[rows] - shift, capacity_ah)
+        return float(np.nanmean(np.abs(coarse.voltage_v - model_v)))
+
+    room = max(float(soc.min()), 0)
+    best = min(np.linspace(0, room, 41), key=misfit)
+    return np.asarray(
+        soc - min(np.clip(best + np.linspace(-1, 1, 21) * room / 40, 0, room), key=misfit)
+    )
+
+
+def fit_logs(
+    records: Sequence[Record],
+    capacity_ah: float,
+    circuit: Circuit,
+    hysteresis: Hysteresis,
+    initial_soc: float | None,
+    notes: list[str],
+) -> Fitted:
+    _check(records, capacity_ah)
+    logs = [thinned(record, capacity_ah) for record in records]
+    count = count_soc(logs, capacity_ah, initial_soc, notes)
+    names = table_names(circuit, hysteresis)
+    priors = choose_priors(logs, count, names, fixed_slopes=hysteresis == "fixed-slopes")
+    soc, ah = list(count.soc), count.capacity_ah
+
+    known = [index for index, anchored in enumerate(count.anchored) if anchored]
+    if not known:
+        known = [int(np.argmax([np.ptp(values) for values in soc]))]
+        notes.append(
+            f"No log shows a full or an empty cell, so the highest charge in {logs[known[0]].name} "
+            "is taken as full. If it was not, every SOC is too high: give --initial-soc."
+        )
+    if sum(np.count_nonzero(row_weights(logs[k], soc[k], ah)) for k in known) < _LEAST_ROWS:
+        raise InputError("SOC is below zero on nearly every row. Check --initial-soc.")
+    solution = fit_tables([logs[k] for k in known], [soc[k] for k in known], ah, names, priors)
+    if len(known) < len(logs):
+        for k in sorted(set(range(len(logs))) - set(known)):
+            soc[k] = _placed(logs[k], soc[k], solution, ah)
+            notes.append(f"{logs[k].name} starts at SOC {soc[k][0]:.3f}, to judge by its voltage.")
+        solution = fit_tables(logs, soc, ah, names, priors)
+    model_v = [solution.voltage_v(*pair, ah) for pair in zip(logs, soc, strict=True)]
+    return Fitted(logs, replace(count, soc=soc), priors, solution, model_v)
