@@ -20,7 +20,7 @@ INLINE doubt no_doubt(void) { return (doubt){.boost = splat(1)}; }
 /* `explained` is the variance of the voltage that comes from SOC, and `variance` is all of it. */
 static __attribute__((noinline)) doubt weigh_sample(const imm_model *model, const context *now, vec error_scale,
                                                     vec overvoltage_v, vec innovation_v, vec explained, vec variance) {
-    vec error = error_scale * (splat(model->error_variance) + square(splat(model->overvoltage_error) * overvoltage_v));
+    vec error = error_scale * splat(model->error_variance) + square(splat(model->overvoltage_error) * overvoltage_v);
     const vec stretch = gated_variance(innovation_v, variance + error, model->gate) / (variance + error);
     error *= stretch;
     const vec share = vmax(splat(now->quick_share) * (1 - error / explained), splat(now->slow_share));

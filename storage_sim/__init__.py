@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from storage_sim.io.study_results import Sizing as Sizing
     from storage_sim.studies.check import check as check
     from storage_sim.studies.compare import compare as compare
+    from storage_sim.studies.estimate import estimate as estimate
+    from storage_sim.studies.fit import fit as fit
     from storage_sim.studies.life import life as life
     from storage_sim.studies.report import report as report
     from storage_sim.studies.run import run as run
@@ -35,6 +37,8 @@ _HOMES = {
     "StorageSimError": "errors",
     "check": "studies.check",
     "compare": "studies.compare",
+    "estimate": "studies.estimate",
+    "fit": "studies.fit",
     "init": "io.scenarios",
     "life": "studies.life",
     "report": "studies.report",

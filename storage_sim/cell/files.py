@@ -38,7 +38,11 @@ def _document(name: str) -> dict[str, Any]:
 def load_cell(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Cell:
     """A preset by its name, or a cell file; `overrides` replaces any of its keys."""
     source = f"{name} with plant.cell_overrides" if overrides else str(name)
-    document = merge(_document(str(name)), overrides or {})
+    return build_cell(merge(_document(str(name)), overrides or {}), source)
+
+
+def build_cell(keys: Mapping[str, Any], source: str) -> Cell:
+    document = dict(keys)
     elements = {key: document.pop(key) for key in BulkElements.model_fields if key in document}
     cell = validate(Cell, document, source)
     if not elements:

@@ -28,6 +28,11 @@ class Record:
         """By row; negative on charge."""
         return self.mean_current_a * self.step_s / 3600
 
+    @property
+    def deepest_discharge_ah(self) -> float:
+        drawn_ah = np.cumsum(self.drawn_ah)
+        return float(np.max(drawn_ah - np.minimum.accumulate(drawn_ah)))
+
     def take(self, rows: np.ndarray) -> "Record":
         """These rows, timed from the first, with the charge of those between them."""
         time_s = self.time_s[rows] - self.time_s[rows[0]]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli import life, report, run, scenarios, simulator, studies
+from storage_sim.cli import life, logs, report, run, scenarios, simulator, studies
 from storage_sim.errors import InputError, StorageSimError
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ for command in (
     life.life,
     studies.compare,
     studies.size,
+    logs.fit,
+    logs.estimate,
     report.report,
     simulator.simulator,
 ):

@@ -47,11 +47,6 @@ def _full_discharges_ah(record: Record, anchors: Anchors) -> list[float]:
     ]
 
 
-def _deepest_discharge_ah(record: Record) -> float:
-    drawn_ah = np.cumsum(record.drawn_ah)
-    return float(np.max(drawn_ah - np.minimum.accumulate(drawn_ah)))
-
-
 def _present_ah(discharges_ah: list[float]) -> float:
     """Capacity drifts, so each discharge counts twice as much as the one before."""
     return float(np.average(discharges_ah[::-1], weights=0.5 ** np.arange(len(discharges_ah))))
@@ -133,7 +128,7 @@ def count_soc(
     discharges_ah = [
         ah for pair in zip(records, opened, strict=True) for ah in _full_discharges_ah(*pair)
     ]
-    deepest_ah = max(map(_deepest_discharge_ah, records))
+    deepest_ah = max(record.deepest_discharge_ah for record in records)
     measured_ah = _present_ah(discharges_ah) if discharges_ah else max(stated_ah, deepest_ah)
     tolerance = _CAPACITY_TOLERANCE if len(discharges_ah) < 2 else 0.002
     capacity_ah = _choose_capacity(stated_ah, measured_ah, tolerance, notes)

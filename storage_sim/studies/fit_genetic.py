@@ -1,0 +1,65 @@
+"""The offline genetic algorithm: it refines a least-squares fit, and then tunes the noise."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from storage_sim.arrays import FloatArray
+from storage_sim.cell.parameters import Cell
+from storage_sim.cell.records import Record
+from storage_sim.estimation.searches import FACTORS, CircuitSearch, Stretch, tune_noise
+from storage_sim.estimation.settings import EstimatorSettings
+from storage_sim.estimation.tracking import assumed_errors, log_defaults
+from storage_sim.fitting.document import rounded
+from storage_sim.fitting.fitter import Fitted
+
+_GENERATIONS = 15
+
+
+def _settings(cell: Cell, record: Record) -> EstimatorSettings:
+    return EstimatorSettings(method="ukf", **log_defaults(cell, record))
+
+
+def _pairs(fitted: Fitted) -> list[tuple[Record, FloatArray]]:
+    """Rows below empty are outside the tables, so their voltages are left out."""
+    return [
+        (replace(record, voltage_v=np.where(soc < 0, np.nan, record.voltage_v)), soc)
+        for record, soc in zip(fitted.records, fitted.count.soc, strict=True)
+    ]
+
+
+def refined(fitted: Fitted, cell: Cell) -> Fitted:
+    """With the best factors on the three resistances and the two time constants."""
+    stretches = [
+        Stretch(record, max(soc[0], 0), float(soc[0] > 0.98)) for record, soc in _pairs(fitted)
+    ]
+    search = CircuitSearch(cell, _settings(cell, fitted.records[0]))
+    factors = search.genetic(stretches, np.ones(FACTORS), _GENERATIONS)
+    scale = dict(zip(("ohmic", "fast", "slow"), factors, strict=False))
+    old = fitted.solution
+    solution = replace(
+        old,
+        tables={name: old.tables[name] * scale.get(name.split("_")[0], 1) for name in old.tables},
+        shape=old.shape._replace(
+            fast_s=old.shape.fast_s / factors[3], slow_s=old.shape.slow_s / factors[4]
+        ),
+    )
+    model_v = [solution.voltage_v(*pair, cell.capacity_ah) for pair in _pairs(fitted)]
+    return replace(fitted, solution=solution, model_v=model_v)
+
+
+def tuned_errors(fitted: Fitted, cell: Cell) -> dict[str, Any]:
+    """For a UKF that joins each log at its start and a third of the way in, not knowing SOC."""
+    runs = []
+    for record, soc in _pairs(fitted):
+        for first in (0, len(soc) // 3):
+            piece = record.take(np.arange(first, len(soc)))
+            runs.append((_settings(cell, piece), piece, soc[first:]))
+    drift, sample = np.sqrt(tune_noise(cell, runs, _GENERATIONS))
+    errors = assumed_errors(cell)
+    return errors.model_dump() | {
+        "soc_drift_per_cycle": rounded(min(drift * errors.soc_drift_per_cycle, 1)),
+        "voltage_noise_v": rounded(np.clip(sample * errors.voltage_noise_v, 1e-5, 1)),
+        "voltage_error_v": rounded(sample * errors.voltage_error_v),
+    }
