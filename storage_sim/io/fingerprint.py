@@ -8,7 +8,6 @@ from typing import Any
 
 from storage_sim.errors import InputError
 from storage_sim.io.overrides import is_path
-from storage_sim.io.scenarios import as_document
 from storage_sim.io.settings import Scenario
 
 
@@ -24,10 +23,20 @@ def input_files(value: Any, dotted: str = "") -> Iterator[tuple[str, Path]]:
         yield dotted, Path(value)
 
 
-def fingerprint(scenario: Scenario) -> str:
-    """Files count by their contents, so that a moved file is the same and an edited one is not."""
-    document = as_document(scenario)
-    del document["output"]["checkpoint_interval_s"]
+def fingerprint(scenario: Scenario, network: Any = None) -> str:
+    """Files count by their contents, so that a moved file is the same and an edited one is not.
+
+    Defaults are left out, so that a later release with more keys still knows a checkpoint.
+    """
+    document = scenario.model_dump(mode="json", exclude_defaults=True)
+    document.setdefault("output", {}).pop("checkpoint_interval_s", None)
+    if network is not None:
+        tables = {name: table for name, table in network.items() if hasattr(table, "to_csv")}
+        document["network tables"] = {
+            name: table.to_csv()
+            for name, table in tables.items()
+            if len(table) and not name.startswith(("res_", "_"))
+        }
     text = json.dumps(document, sort_keys=True)
     for dotted, path in input_files(document):
         try:

@@ -1,6 +1,7 @@
 """TOML documents, checked against a schema with all their errors reported at once."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import takewhile
@@ -11,11 +12,13 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from storage_sim.errors import InputError
-from storage_sim.readers.text import read_text
+from storage_sim.readers.text import MAX_TEXT_BYTES, decode, read_bytes
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _PLAIN_TYPES = ("int", "float", "str", "bool")
+# What other code pages, and damaged UTF-8, look like when they are read as the Western one.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÃÂ][^\x00-\x7f]")
 _HINTS = {
     "\\": "Write a Windows path in single quotes, or with forward slashes.",
     "“": "Use straight quotes.",
@@ -41,7 +44,20 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(read_text(path), str(path))
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    text = decode(data, str(path))
+    for number, line in enumerate(text.split("\n"), 1):
+        garbled = _GARBLED.search(line.partition("#")[0])
+        if garbled and _is_guess(garbled[0], data):
+            raise InputError(
+                f"{path}, line {number}, is in an encoding that cannot be told for sure. "
+                "Save the file as UTF-8."
+            )
+    return parse_toml(text, str(path))
+
+
+def _is_guess(snippet: str, data: bytes) -> bool:
+    return snippet.encode() not in data and snippet.encode("cp1252", "replace") in data
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -117,7 +133,7 @@ def _describe(schema: type[BaseModel], error: ErrorDetails) -> str:
         message = _unknown_key(schema, location)
     elif error["type"] == "missing":
         message = "this key is required."
-    elif location == ("format_version",):
+    elif location == ("format_version",) and isinstance(error["input"], int):
         message = f"{message}, not {error['input']!r}. A later format needs a later storage-sim."
     elif error["type"] != "value_error":
         message = f"{message}, not {error['input']!r:.80}."

@@ -46,7 +46,7 @@ def run(
     `overrides` maps dotted keys to values. A pandapower net as `network` replaces `grid.network`.
     """
     settings = load_scenario(scenario, overrides)
-    inputs, folder = fingerprint(settings), OutputFolder(Path(out))
+    inputs, folder = fingerprint(settings, network), OutputFolder(Path(out))
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
     if resume and folder.complete:
@@ -66,6 +66,8 @@ def run(
         spool.keep(_restore(simulation, folder, inputs))
         _advance(simulation, folder, spool, inputs)
         summary = simulation.summary() | {"inputs_sha256": inputs}
+        if network is not None:
+            summary["notes"].append("The network came from Python, and is not in scenario.toml.")
         _stage(simulation, folder.staged, spool, summary)
         folder.publish(summary)
     return Results(folder.path)

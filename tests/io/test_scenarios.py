@@ -112,3 +112,18 @@ def test_common_slips_in_toml_get_their_fix(tmp_path, line, hint):
     (tmp_path / "case.toml").write_text(f"seed = 1\n{line}\n", encoding="utf-8")
     with pytest.raises(InputError, match=f"(?s)line 2.*{hint}"):
         load_scenario(tmp_path / "case.toml")
+
+
+@pytest.mark.parametrize(("title", "encoding"), [("Станция", "cp1251"), ("储能电站", "gbk")])
+def test_an_unknown_code_page_is_refused_in_values_and_harmless_in_comments(
+    tmp_path, title, encoding
+):
+    path = tmp_path / "case.toml"
+    path.write_bytes(f"seed = 7  # {title}".encode(encoding))
+    assert load_scenario(path).seed == 7
+    path.write_bytes(f'seed = 7\ntitle = "{title}"'.encode(encoding))
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        load_scenario(path)
+    for unicode in ("utf-8", "utf-16"):
+        path.write_bytes(f'title = "{title}"'.encode(unicode))
+        assert load_scenario(path).title == title
