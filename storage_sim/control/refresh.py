@@ -10,6 +10,9 @@ from storage_sim.control.settings import RefreshSettings
 
 # The return eases off over this time, so that it ends on the others' SOC.
 _RETURN_FADE_H = 0.1
+# Near full the BMS overrates the limit by up to the spread of the cells. Asking for all of it would
+# miss the declared schedule; asking for this much costs only a few millivolts.
+_LIMIT_SHARE = 0.7
 
 
 class Rota:
@@ -43,7 +46,7 @@ class Rota:
         most_mw, powers_mw = self._settings.current_c * rated_mwh, {}
         for cluster, since_h in turns.items():
             if since_h < self._settings.charge_h:
-                power_mw = -min(estimates.charge_limit_mw[cluster], most_mw)
+                power_mw = -min(_LIMIT_SHARE * estimates.charge_limit_mw[cluster], most_mw)
             else:
                 surplus_mwh = max(estimates.soc[cluster] - others_soc, 0) * rated_mwh
                 limit_mw = estimates.discharge_limit_mw[cluster]

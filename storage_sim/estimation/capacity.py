@@ -1,7 +1,8 @@
 """Each cell's capacity, from the charge that passes between two anchors.
 
 An anchor is a moment at which the voltage tells the SOC well: the current has been small for a
-while. The result is a factor on the capacity that the cell's SOH implies.
+while, and the cell is full or has little hysteresis. The result is a factor on the capacity that
+the cell's SOH implies.
 """
 
 import numpy as np
@@ -12,11 +13,15 @@ from storage_sim.kernels.blocks import CellBlocks
 
 _QUIET_C = 0.04
 _QUIET_S = 600.0
+# Cells differ in their hysteresis, and that error would come back at every anchor.
+_UNWOUND = 0.3
 # An anchor is dropped at this age, as the current sensor's offset adds up.
 _OLDEST_H = 12.0
 _OFFSET_C = 3e-4
 # Variance that the factor regains with each measurement, so that it never stops learning.
 _DRIFT_VARIANCE = 0.002**2
+# The voltage says little at the top of a charge, but a full cell cannot be fuller.
+_FULL_STD = 0.004
 _STATE = ("variance", "soc", "soc_variance", "counted_ah", "age_h", "quiet_s")
 
 
@@ -39,15 +44,17 @@ class CapacityTracker:
         self.counted_ah += charge_ah
         self.age_h += step_s / 3600
         self.quiet_s = np.where(peak_a < _QUIET_C * self._rated_ah, self.quiet_s + step_s, 0)
-        anchored = self.quiet_s >= _QUIET_S
+        unwound = np.abs(self._cells.view("hysteresis")[:, 0, 0]) < _UNWOUND
+        anchored = (self.quiet_s >= _QUIET_S) & (unwound | (string_soc > 1 - _FULL_STD))
         fresh = self.age_h <= _OLDEST_H
         far = np.abs(self.soc.mean(axis=1) - string_soc) >= self._settings.anchor_span
         # At the top of a charge the anchor moves along, until the discharge starts.
-        risen = (self.counted_ah < 0) & (string_soc > 0.9)
+        risen = string_soc > 1 - _FULL_STD
         moved = anchored & (far | risen | ~fresh)
         if not moved.any():
             return
         soc, soc_variance = self._cells["soc"], self._cells["soc_std"] ** 2
+        soc_variance[soc > 1 - _FULL_STD] = _FULL_STD**2
         measured = anchored & far & fresh
         if measured.any():
             self._measure(measured, soc[measured], soc_variance[measured])

@@ -22,9 +22,18 @@ _STUCK_CHECKS, _CURRENT_CHECKS, _COMPARISONS = 4, 3, 2
 # The converter's meter, and the voltage at the step's end, are trusted to this share.
 _METER_TOLERANCE = 0.05
 _REFRESH_SOC, _BACK_WITHIN_SOC = 0.92, 0.02
+_IDLE_C, _ZEROING_MEMORY = 1e-4, 500
 _MOST_ALARMS = 1000
 _BY_CELL = ("last_v", "mean_then_v", "unmoved", "weak", "apart", "flagged", "blind")
-_BY_CLUSTER = ("mismatches", "metered", "tripped", "discharged_ah", "refreshing")
+_BY_CLUSTER = (
+    "mismatches",
+    "metered",
+    "tripped",
+    "discharged_ah",
+    "refreshing",
+    "offset_a",
+    "zeroings",
+)
 
 
 class Monitor:
@@ -60,6 +69,7 @@ class Monitor:
         self.metered, self.tripped = np.zeros((2, layout.clusters), dtype=bool)
         # Since the last comparison. A refresh is known by its SOC, until the cluster is back.
         self.discharged_ah = np.zeros(layout.clusters)
+        self.offset_a, self.zeroings = np.zeros((2, layout.clusters))
         self.refreshing = np.zeros(layout.clusters, dtype=bool)
         self._law = outlook.law
         self.mending = False
@@ -69,6 +79,10 @@ class Monitor:
             getattr(self, name)[cluster] = 0
         self.capacity.restart(cluster)
         self.account.restart(cluster)
+
+    def zero(self, readings: Readings) -> None:
+        """Take the learnt offsets off the currents."""
+        np.subtract(readings.current_a, self.offset_a, out=readings.current_a)
 
     def mend(self, readings: Readings, metered_w: FloatArray) -> None:
         """Replace the readings that are known to be wrong. Call it while `mending`."""
@@ -141,9 +155,13 @@ class Monitor:
     def _check_currents(self, readings: Readings, metered_w: FloatArray, time_s: float) -> None:
         metered_a = metered_w / self._string_v(readings)
         allowed_a = self._settings.current_gap_c * self._cell.capacity_ah
-        wrong = np.abs(readings.mean_current_a - metered_a) > (
-            allowed_a + _METER_TOLERANCE * np.abs(metered_a)
-        )
+        gap_a = readings.mean_current_a - metered_a
+        wrong = np.abs(gap_a) > allowed_a + _METER_TOLERANCE * np.abs(metered_a)
+        # While a converter idles, its sensor shows the offset alone. Left in, that would lead the
+        # filters' hysteresis astray in a cluster that rests for days.
+        idle = ~wrong & (np.abs(metered_a) < _IDLE_C * self._cell.capacity_ah)
+        self.zeroings = np.minimum(self.zeroings + idle, _ZEROING_MEMORY)
+        self.offset_a += idle * gap_a / (self.zeroings + 1)
         self.mismatches = (self.mismatches + 1) * wrong
         faulty = (self.mismatches >= _CURRENT_CHECKS) & ~self.metered
         if faulty.any():

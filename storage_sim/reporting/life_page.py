@@ -154,10 +154,7 @@ def _years_section(history: pd.DataFrame) -> Section:
         for row in history.iloc[1:].to_dict("records")
     ]
     columns = ["Year", "Lowest SOH", "Mean SOH", "Highest SOH", "Retired", *_YEARLY.values()]
-    caption = (
-        "SOH is in percent, and energies are in MWh. The shortfall includes the converters' lag "
-        "behind each change of the request."
-    )
+    caption = "SOH is in percent, and energies are in MWh."
     table = Table(columns, rows, caption=caption, numeric=range(len(columns)))
     return Section("Year by year", "Health at each year's end, and the year's energies.", [table])
 

@@ -18,6 +18,7 @@ _REPLAY_WINDOW_S, _CLOSED_LOOP_WINDOW_S = 86_400.0, 300.0
 _SLICE_H = 168.0
 # The BMS's own interval, at which it gets its first sample of a long step.
 _SAMPLE_S, _LONG_STEP_S = 1.0, 5.0
+_NEGLIGIBLE_LAG = 0.01
 
 
 def windowed(scenario: Scenario) -> Scenario:
@@ -30,6 +31,12 @@ def windowed(scenario: Scenario) -> Scenario:
     }
     if not scenario.grid.closed_loop:
         changes |= dict.fromkeys(("cell_step_s", "coupling_step_s"), scenario.life.step_s)
+        converter = scenario.plant.converter
+        # A lag behind the edges of long steps says nothing of the real one, and would swamp the
+        # shortfall that tells one plant or strategy from another.
+        if _NEGLIGIBLE_LAG * scenario.life.step_s >= converter.response_time_s:
+            converter = converter.model_copy(update={"response_time_s": 0.0})
+            changes["plant"] = scenario.plant.model_copy(update={"converter": converter})
     if scenario.grid.events:
         raise InputError(
             "A life repeats its windows, so one event would count for months. Remove grid.events "

@@ -1,0 +1,123 @@
+import json
+
+import numpy as np
+import pytest
+from life_plants import small_fleet
+
+import storage_sim
+from storage_sim.cosim import parts
+from storage_sim.cosim.storage import Storage
+from storage_sim.errors import InputError
+from storage_sim.io.scenarios import load_scenario
+from storage_sim.kernels.variant import Variant
+from storage_sim.studies.life import simulate_life
+from storage_sim.studies.life_course import Course
+
+# Few, short windows.
+QUICK = {"life.step_s": 120, "life.window_s": 7200, "life.soh_tolerance": 0.1}
+OLD = {"plant.initial_soh": [0.9, 0.45, 0.8, 0.5], "dispatch.refresh.charge_h": 0.1}
+OLD |= {"dispatch.refresh.return_h": 0.1, "life.max_soh_step": 0.2, "life.years": 4}
+
+
+@pytest.fixture(scope="module")
+def replaced(tmp_path_factory):
+    scenario = small_fleet(QUICK | OLD | {"dispatch.strategy": "equal"})
+    return storage_sim.life(scenario, tmp_path_factory.mktemp("life"), threads=1)
+
+
+def test_an_idle_plant_retires_when_corrosion_alone_says():
+    keys = {"service.name": "none", "dispatch.refresh.enabled": False, "plant.ambient_c": [30, 40]}
+    keys |= {"ageing.corrosion_resting_share": 1, "plant.initial_soh": 1, "life.replace": False}
+    alike = {f"plant.spread.{name}": 0 for name in ("wear", "ohmic", "leakage")}
+    short = {"life.window_s": 600, "life.years": 4, "life.max_soh_step": 0.5}
+    outcome = simulate_life(small_fleet(QUICK | keys | alike | short), threads=1)
+    life = outcome.summary["life"]
+    assert life["cluster_retirement_years"] == pytest.approx([6, 3, 6, 3], rel=2e-3)
+    assert (life["retirements"], life["projected_clusters"]) == (2, 2)
+    assert outcome.history["soh_min"][2] == pytest.approx(1 - 2 / 3.75, abs=1e-3)
+    assert outcome.history["soh_min"][4] == pytest.approx(1 - 4 / 7.5, abs=1e-3)
+
+
+def test_a_life_writes_tables_that_add_up_to_its_summary(replaced):
+    life, history = replaced.summary["life"], replaced.history
+    assert history["year"].tolist() == [0, 1, 2, 3, 4]
+    assert history["retirements"].sum() == life["retirements"] == 2
+    assert history["loss_mwh"].sum() == pytest.approx(4 * life["loss_mwh_per_year"], rel=1e-5)
+    assert life["simulated_s"] == pytest.approx(7200 * life["windows"], abs=7200)
+    assert abs(replaced.summary["energy"]["balance_error_mwh"]) < 1e-7
+    page = (replaced.folder / "report.html").read_text(encoding="utf-8")
+    assert f"retires after {life['first_retirement_years']:.1f} years" in page
+    with pytest.raises(InputError, match="holds results already"):
+        storage_sim.life(replaced.scenario, replaced.folder)
+
+
+def test_a_replaced_cluster_is_known_as_new_and_works_again(replaced):
+    rows = replaced.clusters.query("cluster == 1")
+    after = rows[rows["year"] > replaced.summary["life"]["cluster_retirement_years"][1]]
+    assert after["soh_true"].iloc[0] > 0.9
+    assert (after["soh_estimated"] - after["soh_true"]).abs().max() < 0.06
+    # An idle cluster would last far longer.
+    assert after["remaining_life_years"].iloc[-1] < 13
+
+
+def test_soh_aware_puts_off_the_first_retirement(replaced):
+    aware = simulate_life(small_fleet(QUICK | OLD), threads=1).summary
+    json.dumps(aware, allow_nan=False)
+    equal = replaced.summary["life"]
+    assert aware["life"]["first_retirement_years"] > 1.2 * equal["first_retirement_years"]
+
+
+def test_a_short_record_is_used_again(tmp_path):
+    (tmp_path / "f.csv").write_text(
+        "time_s,frequency_hz\n0,49.95\n600,49.95\n601,50.05\n1200,50.05"
+    )
+    keys = {"grid.frequency_file": str(tmp_path / "f.csv"), "life.years": 0.01}
+    summary = simulate_life(small_fleet(QUICK | OLD | keys), threads=1).summary
+    hours = summary["energy"]["discharged_mwh"] / (0.25 * summary["service"]["power_mw"])
+    assert hours == pytest.approx(0.6 * 87.6, rel=0.2)
+    assert any("was used 6 times" in note for note in summary["notes"])
+
+
+def test_a_fault_starts_in_a_window_and_a_short_one_is_not_extrapolated():
+    trips = [
+        {"kind": "unit-trip", "time_s": 2e5, "unit": unit, "duration_s": 3600} for unit in (0, 1)
+    ]
+    keys = {"plant.faults": trips, "life.years": 0.1}
+    summary = simulate_life(small_fleet(QUICK | OLD | keys), threads=1).summary
+    assert [event["delay_s"] for event in summary["faults"]["events"]] == pytest.approx([120, 120])
+    assert 0 < summary["life"]["shortfall_mwh"] < 0.3 * summary["service"]["power_mw"]
+
+
+def test_without_refresh_cells_drift_apart_and_sulphate():
+    courses = [
+        Course(small_fleet(QUICK | OLD | {"life.years": 0.6, "plant.spread.soc": 0} | keys), 1)
+        for keys in ({}, {"dispatch.refresh.enabled": False})
+    ]
+    for course in courses:
+        course.run(None)
+    refreshed, neglected = (course.storage.battery for course in courses)
+    assert neglected.soc().std(axis=1).mean() > 3 * refreshed.soc().std(axis=1).mean()
+    assert neglected.soh().mean() < refreshed.soh().mean() - 0.02
+
+
+def test_a_sample_keeps_the_strings_limits_means_and_faulty_cell():
+    weak = {"kind": "weak-cell", "time_s": 0, "cluster": 2, "cell": 203}
+    keys = {"plant.units": 1, "plant.clusters_per_unit": 8, "plant.faults": [weak]}
+    scenario = load_scenario("aged-fleet", keys | {"cell_step_s": 60, "plant.initial_soc": 0.4})
+    cell, variant = parts.cell_of(scenario), Variant(threads=1)
+    whole, sample = (Storage(scenario, cell, variant, size).battery for size in (None, 16))
+    assert sample.soh()[2].min() == pytest.approx(whole.soh()[2, 203]) and whole.soh()[2, 203] < 0.4
+    assert sample.string_mean(sample.soh()) == pytest.approx(whole.soh().mean(axis=1), abs=0.008)
+    for name, tolerance in (
+        ("source_v", 1e-3),
+        ("discharge_ohm", 0.01),
+        ("discharge_limit_w", 0.02),
+    ):
+        assert sample.clusters[name] == pytest.approx(whole.clusters[name], rel=tolerance)
+    assert np.sum(sample.cells.layout.stands_for) == pytest.approx(345)
+
+
+def test_grid_events_are_refused_and_leave_no_folder(tmp_path):
+    with pytest.raises(InputError, match=r"Remove grid\.events"):
+        storage_sim.life("generator-trip", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
