@@ -1,4 +1,4 @@
-"""What the benchmarks of a life share: their command line, and the bound on the first retirement."""
+"""What the benchmarks of a life share: a command line, and the bound on the first retirement."""
 
 import argparse
 from contextlib import suppress

@@ -39,8 +39,12 @@ def main():
         bounds.append(bound)
     gain = first["soh-aware"] - first["equal"]
     print(f"soh-aware gains {gain:.2f} years over equal:")
-    print(f"  {gain / (max(bounds) - first['equal']):.1%} of the bound's gain ({max(bounds):.2f} y)")
-    print(f"  {gain / (first['soh-aware, true states'] - first['equal']):.1%} of that on true states")
+    print(
+        f"  {gain / (max(bounds) - first['equal']):.1%} of the bound's gain ({max(bounds):.2f} y)"
+    )
+    print(
+        f"  {gain / (first['soh-aware, true states'] - first['equal']):.1%} of that on true states"
+    )
 
 
 if __name__ == "__main__":

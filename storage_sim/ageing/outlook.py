@@ -29,7 +29,7 @@ class Outlook:
         law = self.law
         factor = law.voltage_factor(law.cell.ocv_v.at(self.usual_soc), temperature_c)
         if self.refresh_interval_h is not None:
-            charging = law.voltage_factor(law.charge_voltage_v(temperature_c), temperature_c)
+            charging = law.refresh_factor(temperature_c)
             factor += (charging - factor) * self.refresh_hold_h / self.refresh_interval_h
         return HOURS_PER_YEAR * law.corrosion_per_h(temperature_c) * factor
 

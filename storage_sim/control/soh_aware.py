@@ -12,6 +12,8 @@ from storage_sim.control.strategies import Offer, Strategy
 
 # Of an equal share. A cluster with no wear to spare still follows the plant's SOC, slowly.
 _LEAST_SHARE = 0.01
+# `soh_std` is that of one cell. This much of it does not average out over a string.
+_COMMON_ERROR = 0.25
 
 
 class SohAware(Strategy):
@@ -32,7 +34,7 @@ class SohAware(Strategy):
             return
         # Doubt that all clusters share says nothing about how to choose among them.
         doubt = estimates.soh_std[connected] - estimates.soh_std[connected].mean()
-        soh = estimates.soh[connected] - settings.caution * doubt / 4
+        soh = estimates.soh[connected] - settings.caution * _COMMON_ERROR * doubt
         throughput = discharge_mw * HOURS_PER_YEAR / self._cluster_mwh / settings.one_way_efficiency
         budget = len(soh) * self._outlook.shares(
             soh, estimates.temperature_c[connected], throughput, estimates.cycling[connected]

@@ -15,12 +15,12 @@ _STD_PER_MAD = 1.4826
 
 class Alarm(NamedTuple):
     time_s: float
-    kind: str  # weak-cell, soc-outlier, stuck-sensor, current-sensor or trip
+    kind: str  # weak-cell, voltage-outlier, stuck-sensor, current-sensor or trip
     cluster: int
     cell: int | None
 
 
-def outliers(values: FloatArray, least: FloatArray | float, sigmas: float) -> FloatArray:
+def outliers(values: FloatArray, least: float, sigmas: float) -> FloatArray:
     """The distance from the string's median where it is beyond doubt, and zero elsewhere."""
     apart = values - np.median(values, axis=1, keepdims=True)
     size = np.abs(apart)

@@ -21,7 +21,7 @@ _OFFSET_C = 3e-4
 # Variance that the factor regains with each measurement, so that it never stops learning.
 _DRIFT_VARIANCE = 0.002**2
 # The voltage says little at the top of a charge, but a full cell cannot be fuller.
-_FULL_STD = 0.004
+_FULL_STD, _NEARLY_FULL_SOC = 0.004, 0.97
 _STATE = ("variance", "soc", "soc_variance", "counted_ah", "age_h", "quiet_s")
 
 
@@ -44,12 +44,12 @@ class CapacityTracker:
         self.counted_ah += charge_ah
         self.age_h += step_s / 3600
         self.quiet_s = np.where(peak_a < _QUIET_C * self._rated_ah, self.quiet_s + step_s, 0)
+        risen = string_soc > _NEARLY_FULL_SOC
         unwound = np.abs(self._cells.view("hysteresis")[:, 0, 0]) < _UNWOUND
-        anchored = (self.quiet_s >= _QUIET_S) & (unwound | (string_soc > 1 - _FULL_STD))
+        anchored = (self.quiet_s >= _QUIET_S) & (unwound | risen)
         fresh = self.age_h <= _OLDEST_H
         far = np.abs(self.soc.mean(axis=1) - string_soc) >= self._settings.anchor_span
         # At the top of a charge the anchor moves along, until the discharge starts.
-        risen = string_soc > 1 - _FULL_STD
         moved = anchored & (far | risen | ~fresh)
         if not moved.any():
             return

@@ -23,6 +23,7 @@ _STUCK_CHECKS, _CURRENT_CHECKS, _COMPARISONS = 4, 3, 2
 _METER_TOLERANCE = 0.05
 _REFRESH_SOC, _BACK_WITHIN_SOC = 0.92, 0.02
 _IDLE_C, _ZEROING_MEMORY = 1e-4, 500
+_CALM_C, _CALM_SOC_SPAN = 0.1, 0.25
 _MOST_ALARMS = 1000
 _BY_CELL = ("last_v", "mean_then_v", "unmoved", "weak", "apart", "flagged", "blind")
 _BY_CLUSTER = (
@@ -113,7 +114,7 @@ class Monitor:
         self._check_voltages(readings, time_s)
         self._check_currents(readings, meter(), time_s)
         if comparing:
-            self._compare_cells(time_s)
+            self._compare_cells(readings, time_s)
         charge_ah = self._currents_a.mean(axis=0) * (self._check_s / 3600)
         peak_a = np.abs(self._currents_a).max(axis=0)
         self.capacity.update(self._check_s, charge_ah, peak_a, self._estimator.clusters["soc"])
@@ -126,10 +127,14 @@ class Monitor:
         self.refreshing &= soc > np.median(soc) + _BACK_WITHIN_SOC
         self.discharged_ah.fill(0)
 
-    def _string_v(self, readings: Readings) -> FloatArray:
+    def _voltage_v(self, readings: Readings) -> FloatArray:
         voltage_v = readings.voltage_v[:, : self._layout.cells].astype(float)
         if self.mending:
             voltage_v[self.blind] = self._estimator.cells["voltage_model_v"][self.blind]
+        return voltage_v
+
+    def _string_v(self, readings: Readings) -> FloatArray:
+        voltage_v = self._voltage_v(readings)
         return np.asarray(
             np.maximum(voltage_v @ self._layout.weights()[: self._layout.cells], 1e-3)
         )
@@ -169,18 +174,23 @@ class Monitor:
             self.metered |= faulty
             self.mending = True
 
-    def _compare_cells(self, time_s: float) -> None:
+    def _compare_cells(self, readings: Readings, time_s: float) -> None:
         settings, cells = self._settings, self._estimator.cells
         log_ohm = np.log(np.maximum(resistance_from_soh(self._cell, cells["soh"]), 1e-12))
         weak = outliers(log_ohm, np.log1p(settings.weak_cell_excess), settings.alarm_sigma) > 0
-        least_gap = np.maximum(settings.soc_gap, settings.alarm_sigma * cells["soc_std"])
-        apart = outliers(cells["soc"], least_gap, settings.alarm_sigma) != 0
-        self.weak, self.apart = (self.weak + 1) * weak, (self.apart + 1) * apart
-        self._flag(time_s, "soc-outlier", self.apart >= _COMPARISONS, blind=True)
+        # Healthy cells agree in voltage only at small currents, and away from empty and full.
+        calm = np.abs(self._currents_a).max(axis=0) < _CALM_C * self._cell.capacity_ah
+        calm &= np.abs(self._estimator.clusters["soc"] - 0.5) < _CALM_SOC_SPAN
+        if calm.any():
+            least_v = settings.voltage_gap_v * self._cell.nominal_voltage_v / 2
+            apart = outliers(self._voltage_v(readings)[calm], least_v, settings.alarm_sigma) != 0
+            self.apart[calm] = (self.apart[calm] + 1) * apart
+        self.weak = (self.weak + 1) * weak
+        self._flag(time_s, "voltage-outlier", self.apart >= _COMPARISONS, blind=True)
         self._flag(time_s, "weak-cell", self.weak >= _COMPARISONS, blind=False)
 
     def _flag(self, time_s: float, kind: str, found: Mask, *, blind: bool) -> None:
-        found = found & ~self.flagged
+        found = found & ~(self.blind if blind else self.flagged)
         if not found.any():
             return
         self._raise(time_s, kind, found)

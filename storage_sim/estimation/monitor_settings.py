@@ -13,7 +13,7 @@ class MonitorSettings(Settings):
     weak_cell_excess: float = key(
         0.2, "Least resistance above the string's median, as a share.", "assumed", ge=0.01, le=10
     )
-    soc_gap: float = key(0.08, "Least SOC away from that median.", "assumed", ge=0.005, le=1)
+    voltage_gap_v: float = key(0.02, "Least voltage away from its median.", "assumed", gt=0, le=1)
     stuck_swing_v: float = key(
         0.01, "Move of the string's mean that a sensor must follow.", "assumed", ge=1e-4, le=1
     )

@@ -41,8 +41,16 @@ def choose_cells(
     branches = cell.fast, cell.slow
     out_ohm = [branch.discharge_ohm.at(_USUAL_SOC) for branch in branches] @ drawn["branch_scale"]
     in_ohm = [branch.charge_ohm.at(_NEARLY_FULL_SOC) for branch in branches] @ drawn["branch_scale"]
-    # The first to the cut-off now and at the end of life, to the charge voltage, and to empty.
-    extremes = [first_ohm + out_ohm, last_ohm + out_ohm, first_ohm + in_ohm, drawn["soc_per_as"]]
+    fast_ohm = cell.fast.discharge_ohm.at(_USUAL_SOC) * drawn["branch_scale"][0]
+    # At full current a higher SOC acts as a lower resistance.
+    soc_ohm = cell.ocv_v.at(drawn["soc"]) / cell.max_discharge_current_a
+    # The first to the cut-off in a pulse and at the end of life, to the charge voltage, to empty.
+    extremes = [
+        first_ohm + fast_ohm - soc_ohm,
+        last_ohm + out_ohm,
+        first_ohm + in_ohm,
+        drawn["soc_per_as"],
+    ]
 
     chosen = list(named)
     singles = sum(weight == 1 for weight in weights)

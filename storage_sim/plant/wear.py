@@ -111,14 +111,14 @@ class Wear:
         self.cycling = self.cycling + weighted / self.law.life_throughput
         self.corrosion = self.corrosion + stress.corrosion
 
-    def neglect(self, cells: NDArray[np.bool_], hours: float) -> None:
-        """Let these cells go without a full charge, so that their leakage draws them apart."""
-        if not cells.any():
+    def neglect(self, strings: NDArray[np.bool_], hours: float) -> None:
+        """Let these strings go without a full charge, so that leakage draws their cells apart."""
+        if not strings.any():
             return
         battery = self._battery
-        self.hours_since_full += hours * cells
+        self.hours_since_full += hours * strings
         leak_a = battery.cells["side_current_a"]
-        leak_a = (leak_a - battery.string_mean(leak_a)[:, None]) * cells
+        leak_a = (leak_a - battery.string_mean(leak_a)[:, None]) * strings
         self.faded_mwh += battery.stored_energy_mwh()
         soc = battery.cells["soc"] - 3600 * hours * leak_a * battery.cells["soc_per_as"]
         battery.cells["soc"] = np.clip(soc, 0, 1)

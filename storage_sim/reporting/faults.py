@@ -15,7 +15,7 @@ _FAULTS = {
 }
 _ALARMS = {
     "weak-cell": "high resistance",
-    "soc-outlier": "SOC far from its string's",
+    "voltage-outlier": "voltage far from its string's",
     "stuck-sensor": "voltage that does not move",
     "current-sensor": "current unlike the converter's",
     "trip": "open breaker",

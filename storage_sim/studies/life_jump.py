@@ -62,9 +62,9 @@ class Extrapolation:
         self._hours, self._service_h = 0.0, np.zeros_like(self._service_h)
 
     def _refreshed(self) -> NDArray[np.bool_]:
-        """The cells that the rota brings to a full charge."""
-        rota, hours = self._rota, self._wear.hours_since_full
-        return hours <= (-1 if rota is None else rota.interval_h + rota.turn_h)
+        """The strings that the rota fills. A cell that one charge leaves behind, the next fills."""
+        rota, hours = self._rota, self._wear.hours_since_full.min(axis=1, keepdims=True)
+        return np.asarray(hours <= (-1 if rota is None else rota.interval_h + rota.turn_h))
 
     def _hourly(self, span_h: float) -> tuple[Stress, FloatArray]:
         """The mean stress of an hour over a span, and the mean time since a full charge."""
@@ -76,8 +76,7 @@ class Extrapolation:
             returned = (1 - self._scenario.service.soc_target) * battery.capacity_ah()
             throughput = throughput + turns_per_h * returned / battery.cell.capacity_ah
             warmth_c = battery.cells["temperature_c"]
-            charging = law.voltage_factor(law.charge_voltage_v(warmth_c), warmth_c)
-            charging = charging * law.corrosion_per_h(warmth_c)
+            charging = law.refresh_factor(warmth_c) * law.corrosion_per_h(warmth_c)
             corrosion = corrosion + (charging - corrosion) * turns_per_h * self._hold_h
             since_full_h = np.where(self._refreshed(), interval_h / 2, since_full_h)
         return Stress(throughput, sulphation, corrosion), since_full_h

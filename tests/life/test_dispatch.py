@@ -31,7 +31,14 @@ def dispatcher(overrides=None):
 
 
 def estimates(**given):
-    usual = {"soc": 0.6, "soc_std": 0.005, "soh": 0.8, "soh_std": 0.01, "energy_mwh": 0.45, "cycling": 0.2}
+    usual = {
+        "soc": 0.6,
+        "soc_std": 0.005,
+        "soh": 0.8,
+        "soh_std": 0.01,
+        "energy_mwh": 0.45,
+        "cycling": 0.2,
+    }
     usual |= {"discharge_limit_mw": 0.25, "charge_limit_mw": 0.25, "limit_std_mw": 0.005}
     values = usual | {"temperature_c": 25.0} | given
     return Estimates(**{name: np.full(CLUSTERS, 1.0) * value for name, value in values.items()})
@@ -101,7 +108,7 @@ def test_the_planned_shares_retire_all_clusters_on_one_day():
 
 @pytest.mark.parametrize(
     "worse",
-    [{"soh": 0.7}, {"temperature_c": 28}, {"soh_std": 0.2}, {"cycling": 0.5}, {"soc": 0.55}],
+    [{"soh": 0.7}, {"temperature_c": 28}, {"soh_std": 0.5}, {"cycling": 0.5}, {"soc": 0.55}],
 )
 def test_soh_aware_spares_a_cluster_that_is_worn_warm_doubtful_or_low(worse):
     ((name, value),) = worse.items()
@@ -130,16 +137,21 @@ def test_a_refresh_is_declared_and_yields_to_the_service():
 def test_the_rota_gives_each_cluster_one_turn_and_goes_from_unit_to_unit():
     rota = parts.rota_of(plant({"dispatch.refresh.enabled": True}))
     away = [cluster for hour in range(21 * 24) for cluster in rota.turns(3600 * (hour + 0.5))]
-    assert np.bincount(away).tolist() == [12] * CLUSTERS
+    assert np.bincount(away).tolist() == [15] * CLUSTERS
     assert list(dict.fromkeys(away)) == [0, 4, 1, 5, 2, 6, 3, 7]
 
 
 def test_a_refresh_fills_and_evens_a_string_and_brings_it_back():
-    keys = {"cell_step_s": 120, "duration_s": 12 * 3600, "plant.spread.soc": 0.025}
+    keys = {
+        "cell_step_s": 180,
+        "duration_s": 15 * 3600,
+        "plant.spread.capacity": 0,
+        "plant.spread.soc": 0.012,
+    }
     simulation = Simulation(small_fleet(keys), threads=1)
     battery, wear = simulation.storage.battery, simulation.storage.upkeep.wear
     before = battery.soc()[0].std()
-    simulation.advance(270)
+    simulation.advance(240)
     assert battery.soc()[0].min() > 0.98
     simulation.advance()
     soc = battery.soc()

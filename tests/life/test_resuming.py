@@ -24,6 +24,6 @@ def test_a_checkpoint_amid_wear_faults_and_a_refresh_goes_on_bit_for_bit(tmp_pat
     expected, got = whole.summary(), resumed.summary()
     del expected["timing"], got["timing"]
     assert got == expected
-    assert expected["faults"]["detected"] >= 3
+    assert all(event["detected_as"] for event in expected["faults"]["events"][1:])
     assert np.array_equal(whole.storage.battery.cells.data, resumed.storage.battery.cells.data)
     assert abs(expected["energy"]["balance_error_mwh"]) < 1e-6 * expected["energy"]["charged_mwh"]
