@@ -11,8 +11,8 @@ from storage_sim.arrays import FloatArray, State
 from storage_sim.estimation.monitor_settings import MonitorSettings
 from storage_sim.kernels.blocks import CellBlocks
 
-_QUIET_C = 0.04
-_QUIET_S = 600.0
+_QUIET_C = 0.08
+_QUIET_S = 300.0
 # Cells differ in their hysteresis, and that error would come back at every anchor.
 _UNWOUND = 0.3
 # An anchor is dropped at this age, as the current sensor's offset adds up.

@@ -23,7 +23,7 @@ _STUCK_CHECKS, _CURRENT_CHECKS, _COMPARISONS = 4, 3, 2
 _METER_TOLERANCE = 0.05
 _REFRESH_SOC, _BACK_WITHIN_SOC = 0.92, 0.02
 _IDLE_C, _ZEROING_MEMORY = 1e-4, 500
-_CALM_C, _CALM_SOC_SPAN = 0.1, 0.25
+_CALM_C, _CALM_SOC_SPAN, _STEEP_SOC = 0.1, 0.25, 0.8
 _MOST_ALARMS = 1000
 _BY_CELL = ("last_v", "mean_then_v", "unmoved", "weak", "apart", "flagged", "blind")
 _BY_CLUSTER = (
@@ -185,6 +185,8 @@ class Monitor:
             least_v = settings.voltage_gap_v * self._cell.nominal_voltage_v / 2
             apart = outliers(self._voltage_v(readings)[calm], least_v, settings.alarm_sigma) != 0
             self.apart[calm] = (self.apart[calm] + 1) * apart
+        # Near full the steep polarisation leaks into the estimate of the ohmic resistance.
+        weak &= (self._estimator.clusters["soc"] < _STEEP_SOC)[:, None]
         self.weak = (self.weak + 1) * weak
         self._flag(time_s, "voltage-outlier", self.apart >= _COMPARISONS, blind=True)
         self._flag(time_s, "weak-cell", self.weak >= _COMPARISONS, blind=False)

@@ -89,8 +89,8 @@ def test_the_bms_learns_capacity_and_its_sensors_offset_over_refresh_charges():
         return np.std((battery.cells["soc_per_as"] / estimated)[0])
 
     before = capacity_error()
-    simulation.advance(560)
-    assert capacity_error() < 0.7 * before
+    simulation.advance(600)
+    assert capacity_error() < before / 2
     assert monitor.offset_a == pytest.approx(battery.sensors.current_offset_a, abs=0.12)
     assert not monitor.alarms
 
