@@ -142,7 +142,7 @@ static void start(const imm_model *model, const void *tables, const void *weight
     const vec temperature_c = splat(25);
     const lags none = {0};
     cluster->regime = now.regime;
-    cluster->slow_current_a = cluster->window_s = cluster->age_s = 0;
+    cluster->slow_current_a = cluster->window_s = cluster->age_s = cluster->drawn_soc = 0;
     memset(cluster->offset_drift, 0, sizeof cluster->offset_drift);
     totals sum = empty_totals();
     for (int b = 0; b < block_count; b++) {

@@ -97,16 +97,18 @@ INLINE encounter matched_update(const filtering *step, belief *state, vec *histo
     return met;
 }
 
-/* Multi-innovation: the corrections of the last samples are applied again, weighted. */
+/* Multi-innovation: the corrections of the last samples are applied again, weighted. Each is
+   first scaled by the share of its innovation that it left, or the first would overshoot. */
 INLINE encounter repeated_update(const filtering *step, belief *state, vec *history) {
     const int past = step->options->length - 1;
     encounter met = meet(step, state);
     const vec precision = correct(step, state, &met);
+    const vec left_v = met.innovation_v * (1 - met.foreseen.variance * precision);
     for (int i = 0; i < STATES && past > 0; i++) {
         vec *corrections = history + i * past, sum = {0};
         for (int k = past - 1; k >= 0; k--) {
             sum += corrections[k];
-            corrections[k] = k ? corrections[k - 1] : met.foreseen.cross[i] * precision * met.innovation_v;
+            corrections[k] = k ? corrections[k - 1] : met.foreseen.cross[i] * precision * left_v;
         }
         state->mean[i] += sum * splat(step->options->past_weight / past);
     }

@@ -31,7 +31,7 @@ typedef struct {
 
 typedef struct {
     /* Carried between steps. */
-    double regime, slow_current_a, window_s, hysteresis_std, age_s;
+    double regime, slow_current_a, window_s, hysteresis_std, age_s, drawn_soc;
     double regime_s[3];     /* time in each regime during the SOH window */
     double offset_drift[3]; /* variance that each mode's offset has gained since its last update */
     /* Estimates, as means over the cells unless named otherwise. */

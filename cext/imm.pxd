@@ -22,7 +22,7 @@ cdef extern from "imm.h" nogil:
         double soh_window_s
 
     ctypedef struct imm_cluster:
-        double regime, slow_current_a, window_s, hysteresis_std, age_s
+        double regime, slow_current_a, window_s, hysteresis_std, age_s, drawn_soc
         double regime_s[3]
         double offset_drift[3]
         double soc, soc_min, soc_max, soc_std, soh, soh_min, soh_std, capacity_ah

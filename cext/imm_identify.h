@@ -63,8 +63,8 @@ INLINE void identify(const imm_model *model, const context *now, const circuit *
     const vec modelled_v = fit->value[OFFSET] + ohmic_ohm * splat(now->current_a) + polarisation_v;
     sample.error_v = pick(measured, drop_v - cell->corrections_v - modelled_v, splat(0));
     /* Most of the branches' error is in their gains, which the fit itself removes. */
-    sample.noise = splat(model->voltage_variance) + ohmic_ohm * current_noise +
-                   square(splat(model->polarisation_error / 5) * polarisation_v);
+    const double share = model->polarisation_error / 5 + (model->error_variance > 0) * model->overvoltage_error;
+    sample.noise = splat(model->voltage_variance) + ohmic_ohm * current_noise + square(splat(share) * polarisation_v);
     sample.weight = pick(measured, cell->probability[now->regime], splat(0));
     sample.bias = nominal->diaphragm_ohm * current_noise;
     const rls_rules rules = {model->prior_variance, now->step_s / model->memory_s,

@@ -32,7 +32,8 @@ INLINE int observe_regime(const imm_model *model, const imm_cluster *cluster, co
 /* Near zero current the modes predict the same voltage, and likelihood alone cannot tell them
    apart. So the Markov chain is conditioned on the regime that the measurements show. */
 INLINE void fill_switching(const imm_model *model, context *now) {
-    const double leave = fmax(-expm1(-now->step_s / model->mode_hold_s) / MODES, 1e-6);
+    const double forgotten = now->step_s > 0 ? -expm1(-now->step_s / model->mode_hold_s) : 1;
+    const double leave = fmax(forgotten / MODES, 1e-6);
     for (int from = 0; from < MODES; from++) {
         double *row = now->switching[from], sum = 0;
         for (int to = 0; to < MODES; to++) {
@@ -66,7 +67,12 @@ INLINE void plan_doubt(const imm_model *model, imm_cluster *cluster, double thro
     now->quick_share = now->step_s > 0 ? fmin(1, now->step_s / quick_s) : 0.5;
     now->slow_share = fmin(1, 1e-9 + throughput / model->error_renewal_soc + now->step_s / renewal_s);
     now->settling = cluster->age_s < model->settling_s;
-    if (now->settling) cluster->age_s += fmin(now->step_s, longest_step_s);
+    if (!now->settling) return;
+    cluster->age_s += fmin(now->step_s, longest_step_s);
+    /* A cell that started nearly full had little of a past, and soon has outlived it. */
+    cluster->drawn_soc += now->mean_current_a * now->step_s / model->capacity_as;
+    const double missing_at_start = 1 - cluster->soc - cluster->drawn_soc;
+    if (cluster->drawn_soc > fmax(2 * missing_at_start, 0.002)) cluster->age_s = model->settling_s;
 }
 
 /* A method with one mode keeps its parameters under DYNAMIC_DISCHARGE, whatever the regime. */

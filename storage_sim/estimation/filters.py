@@ -75,9 +75,9 @@ class SingleFilter(ImmUkf):
         return self.cells["filter"][_POLARISATION, 0]
 
     def _set(self, field: str, part: slice, values: FloatArray) -> None:
-        whole = self.cells[field]
-        whole[part, 0] = values
-        self.cells[field] = whole
+        lanes = np.arange(self.cells.layout.padded)
+        at = self.cells.flat_indices([field], 0 * lanes, lanes)[part]
+        self.cells.data.reshape(-1)[at] = values[:, np.minimum(lanes, values.shape[1] - 1)]
 
     def replay(self, record: Record) -> tuple[FloatArray, FloatArray]:
         """Gives each cell of the first cluster this log: SOC and voltage, as (sample, cell)."""

@@ -22,8 +22,9 @@ COLUMNS = ("soc", "soc_std", "soh", "voltage_model_v", *(f"probability_{mode}" f
 _FIELDS = ("soc", "soc_std", "soh", "voltage_model_v", "probability")
 # The first sample is given this often: an iterated update, which crosses a bent OCV in one sample.
 _FIRST_SAMPLE_TURNS = 20
+_LONGEST_STEP_FOR_SOH_S = 15
 # A window is refitted when half of it is new. Long logs get longer windows, to bound the time.
-_WINDOW_ROWS, _MOST_REFITS, _GENERATIONS = 600, 100, 10
+_WINDOW_ROWS, _MOST_REFITS, _GENERATIONS = 600, 100, 4
 
 
 def assumed_errors(cell: Cell) -> FitRecord:
@@ -41,6 +42,11 @@ def beyond_fit(cell: Cell, record: Record) -> bool:
     return bool(
         np.quantile(np.abs(record.current_a), 0.9) > 3 * assumed_errors(cell).largest_current_a
     )
+
+
+def shows_resistance(record: Record) -> bool:
+    """Between slower samples the polarisation moves too, and is taken for the ohmic drop."""
+    return bool(np.median(record.step_s) <= _LONGEST_STEP_FOR_SOH_S)
 
 
 def log_defaults(cell: Cell, record: Record) -> dict[str, Any]:
@@ -69,9 +75,7 @@ def log_defaults(cell: Cell, record: Record) -> dict[str, Any]:
             "constant_voltage_margin_v": min(0.01 + 0.06 * headroom_v, 0.5),
         },
         "identification": {
-            "diaphragm_std": 0.05,
-            "resistance_std": 0.02,
-            "time_constant_std": 0.02,
+            "enabled": shows_resistance(record),
             "offset_drift_per_cycle_v": min(10 * errors.voltage_error_v, 1),
             "offset_drift_v": min(errors.voltage_noise_v / 10, 0.1),
         },
@@ -103,9 +107,10 @@ class _Window:
         # Counted back from the present estimate, which is better than the one made then.
         soc = cells["soc"].item() + 3600 * piece.drawn_ah.sum() * cells["soc_per_as"].item()
         stretch = [Stretch(piece, min(max(soc, 0), 1), hysteresis, polarisation_v, loop)]
-        self._factors = self.search.least_squares(stretch, self._factors)
         if self.refit == "genetic":
             self._factors = self.search.genetic(stretch, self._factors, _GENERATIONS)
+        else:
+            self._factors = self.search.least_squares(stretch, self._factors)
         estimator.set_factors(self._factors[:, None])
 
 

@@ -17,7 +17,7 @@ from storage_sim.fitting.priors import SHAPE_STD, Priors, Tables, to_shape
 from storage_sim.fitting.regressors import POINTS, Regressors, Shape
 
 _MOST_ROWS = 8000
-# Residuals are correlated, so rows are weighted to add up to this many observations a capacity.
+# Rows with correlated residuals are weighted to add up to this many observations a capacity.
 _OBSERVATIONS_PER_CAPACITY = 30
 # A row's error grows with its overvoltage, which is this share of the span when the error doubles.
 _OVERVOLTAGE_SHARE = 0.1
@@ -111,10 +111,14 @@ class _Problem:
         ocv = slice(len(POINTS["ocv"]))
         overvoltage_v = model_v - self.columns[:, ocv] @ self.values[ocv]
         growth = np.hypot(1, overvoltage_v / (_OVERVOLTAGE_SHARE * self.priors.span_v))
-        error_v = np.abs(self.measured_v - model_v) / growth
-        median_v = np.quantile(error_v, 0.5, weights=self.weights, method="inverted_cdf")
+        error_v = (self.measured_v - model_v) / growth
+        median_v = np.quantile(np.abs(error_v), 0.5, weights=self.weights, method="inverted_cdf")
         std_v = max(1.5 * float(median_v), 3e-3 * self.priors.span_v)
-        self.scale = np.sqrt(self.weights) / (growth * np.hypot(std_v, error_v / 3))
+        # Only the part of the error that lasts from row to row limits what more rows can tell.
+        bounded_v = np.clip(error_v, -3 * std_v, 3 * std_v)
+        lasting = bounded_v[1:] @ bounded_v[:-1] / max(bounded_v @ bounded_v, 1e-30)
+        independent = np.minimum(self.weights / np.clip(2 * lasting, 0.01, 1), 1)
+        self.scale = np.sqrt(independent) / (growth * np.hypot(std_v, error_v / 3))
         self.prior_rows, self.prior_targets = self.priors.equations(self.split(self.values))
 
 

@@ -43,7 +43,9 @@ def step_resistance_ohm(records: Sequence[Record], capacity_ah: float) -> float 
     jumps_v = np.concatenate([np.diff(record.voltage_v) for record in records])
     large = np.abs(jumps_a) > max(0.3 * np.abs(jumps_a).max(), 0.01 * capacity_ah)
     ratios = -jumps_v[large] / jumps_a[large]
-    return float(np.median(ratios[ratios > 0])) if np.any(ratios > 0) else None
+    ratios = ratios[ratios > 0]
+    # Of a few steps, most lie at empty or full, where the resistance is far above its usual value.
+    return float(np.quantile(ratios, 0.5 if len(ratios) > 6 else 0)) if len(ratios) else None
 
 
 @dataclass(frozen=True)

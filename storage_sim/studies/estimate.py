@@ -14,7 +14,7 @@ from storage_sim.cell.parameters import Cell
 from storage_sim.cell.records import Record, cell_record
 from storage_sim.errors import InputError
 from storage_sim.estimation.settings import EstimatorSettings, Method
-from storage_sim.estimation.tracking import Refit, beyond_fit, log_defaults, track
+from storage_sim.estimation.tracking import Refit, beyond_fit, log_defaults, shows_resistance, track
 from storage_sim.io.atomic import replacing
 from storage_sim.io.overrides import apply_override
 from storage_sim.io.single_files import check_target, writing
@@ -140,6 +140,8 @@ def _check_match(cell: Cell, record: Record, cells: int, notes: list[str]) -> No
             f"The log discharges {deepest_ah:.4g} Ah, but the cell holds {cell.capacity_ah:g} Ah. "
             "Check --cell, and the current's unit and offset."
         )
+    if not shows_resistance(record):
+        notes.append("The samples are too far apart to measure resistance: SOH stays as it starts.")
     if beyond_fit(cell, record):
         notes.append("The currents are far above those fitted, so the voltage is trusted less.")
 

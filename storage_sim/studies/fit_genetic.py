@@ -14,7 +14,7 @@ from storage_sim.estimation.tracking import assumed_errors, log_defaults
 from storage_sim.fitting.document import rounded
 from storage_sim.fitting.fitter import Fitted
 
-_GENERATIONS = 15
+_GENERATIONS = 10
 
 
 def _settings(cell: Cell, record: Record) -> EstimatorSettings:

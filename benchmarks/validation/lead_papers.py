@@ -1,0 +1,177 @@
+"""The three papers on lead-carbon and lead-acid cells."""
+
+from functools import cache, partial
+
+import numpy as np
+from trials import Run, fitted_model, pulse_test, ranking, table, tuned_errors
+from truth import Sensors, Test, TrueCell, charge, hold, measured, move_to, run_test
+
+from storage_sim.arrays import random_stream
+from storage_sim.cell.files import load_cell
+from storage_sim.cell.health import resistance_from_soh
+from storage_sim.cell.parameters import Cell
+from storage_sim.estimation.settings import EstimatorSettings
+from storage_sim.estimation.tracking import track
+
+
+def _sensors(capacity_ah: float) -> Sensors:
+    return Sensors(1e-3, 5e-4 * capacity_ah, current_offset_a=3e-4 * capacity_ah)
+
+
+def imm_circuits() -> str:
+    cell = load_cell("lead-carbon-660")
+
+    @cache
+    def protocol(seed: int) -> Run:
+        truth = TrueCell(cell, 0.03, 15)
+
+        def test() -> Test:
+            yield from charge(truth, 66, 9)
+            while truth.voltage_v > 1.95:
+                yield 33
+
+        record, soc = run_test(truth, test())
+        return measured(record, _sensors(660), seed), soc
+
+    rows, errors = [], {}
+    for name, circuit, hysteresis, claim in (
+        ("2RC with hysteresis", "2rc", "two-curve", "under 2"),
+        ("2RC", "2rc", "none", "over 3"),
+        ("1RC", "1rc", "none", "over 4"),
+    ):
+        truth = TrueCell(cell, 1, 10)
+        model = fitted_model(truth, pulse_test(truth, 132), circuit, hysteresis)
+        found = tuned_errors(model, "imm-ukf", protocol, 0.5)
+        errors[name] = found.largest
+        rows.append((name, claim, f"{found.largest:.2f}", f"{found.mean:.2f}"))
+    return (
+        f"{table(('Circuit', 'Paper, max', 'Here, max', 'Here, mean'), rows)}\n\n{ranking(errors)}"
+    )
+
+
+def imm_health() -> str:
+    cell = load_cell("lead-carbon-660-published")
+    aged = cell.model_copy(update={"new_ohm": resistance_from_soh(cell, 0.95)})
+    blind = load_cell("lead-carbon-660-published", {"diaphragm_by_temperature": 1})
+    rows = []
+    for celsius, reference, claim in (
+        (-20, 50.45, 45.96),
+        (0, 88.48, 86.30),
+        (25, 95, 94.84),
+        (45, 96.21, 97.27),
+    ):
+        levels_a = random_stream(0, "regulation").uniform(-20, 20, 150)
+        exact = run_test(TrueCell(aged, 0.6, 1, temperature_c=celsius), levels_a.repeat(10))[0]
+        record = measured(exact, Sensors(1e-3, 0.2, current_gain=1.002), seed=1)
+        found = [100 * track(record, c, EstimatorSettings())["soh"][-1] for c in (blind, cell)]
+        rows.append(
+            (f"{celsius} °C", f"{reference:.2f}", f"{claim:.2f}", *(f"{x:.2f}" for x in found))
+        )
+    columns = (
+        "Temperature",
+        "Paper's reference",
+        "Paper",
+        "Here, uncompensated",
+        "Here, compensated",
+    )
+    return table(columns, rows)
+
+
+def stop_and_go(seed: int, steps: int) -> np.ndarray:
+    """Urban driving with a mean of 1: pulling away, cruising, braking and standing."""
+    stream, parts = random_stream(seed, "driving"), []
+    while sum(map(len, parts)) < steps:
+        peak, lengths = stream.uniform(2, 5), stream.integers([4, 5, 3, 3], [12, 40, 8, 15])
+        parts.append(np.linspace(0.5, peak, lengths[0]))
+        parts.append(np.repeat([peak / 3, -peak / 3, 0], lengths[1:]))
+    profile = np.concatenate(parts)[:steps]
+    return np.asarray(profile / profile.mean())
+
+
+def ga_miukf() -> str:
+    cell = load_cell("lead-carbon-17", {"hysteresis_v": 0.005})
+    truth = TrueCell(cell, 1, 2)
+    model = fitted_model(truth, pulse_test(truth, 3.34, 1200), "gnl", "none")
+
+    @cache
+    def protocol(seed: int) -> Run:
+        record, soc = run_test(TrueCell(cell, 1, 2), 6 * stop_and_go(seed, 4500))
+        return measured(record, _sensors(16.67), seed), soc
+
+    claims = {"ga-miukf": 2.0, "miukf": 2.7, "ukf": 3.5}
+    found = {name: tuned_errors(model, name, protocol, 1.0) for name in claims}
+    rows = [
+        (f"`{n}`", claims[n], f"{found[n].mean:.2f}", f"{found[n].largest:.2f}") for n in claims
+    ]
+    verdict = ranking({f"`{name}`": found[name].mean for name in claims})
+    return f"{table(('Method', 'Paper, mean', 'Here, mean', 'Here, max'), rows)}\n\n{verdict}"
+
+
+def _flooded(soc: float) -> TrueCell:
+    """The paper's slopes are only in its figures. These triple from empty to full."""
+    resistances = {
+        "fast": {"time_constant_s": 30, "discharge_ohm": 1e-3, "charge_ohm": 1.3e-3},
+        "slow": {"time_constant_s": 200, "discharge_ohm": 4e-4, "charge_ohm": 5e-4},
+    }
+    keys = {"capacity_ah": 90, "new_ohm": 1.2e-3, "end_of_life_ohm": 2.4e-3} | resistances
+    cell = load_cell("lead-carbon-660", keys)
+    return TrueCell(cell, soc, 15, lambda at: (0.3 * (1 + 2 * at), 0.04 * (1 + 2 * at)))
+
+
+def _loops(cell: TrueCell, turns: list[float], current_a: float) -> Test:
+    for soc in turns:
+        yield from hold(cell, 0, 600)
+        yield from move_to(cell, current_a if soc < cell.soc else -current_a, soc)
+
+
+def aukf() -> str:
+    @cache
+    def loops(seed: int) -> Run:
+        truth = _flooded(0.9)
+        turns = np.array([0.7, 0.85, 0.45, 0.6, 0.15, 0.35, 0.1]) + 0.01 * seed
+        record, soc = run_test(truth, _loops(truth, turns.tolist(), 18))
+        return measured(record, _sensors(90), seed), soc
+
+    @cache
+    def at_random(seed: int) -> Run:
+        truth, stream = _flooded(1), random_stream(seed, "turns")
+        turns = np.ravel([stream.uniform(0.5, 0.7, 3), stream.uniform(0.75, 0.95, 3)], "F")
+        record, soc = run_test(truth, _loops(truth, turns.tolist(), 27))
+        return measured(record, _sensors(90), seed), soc
+
+    def model(hysteresis):
+        truth = _flooded(1)
+        turns = [0.75, 0.95, 0.55, 0.75, 0.35, 0.55, 0.15, 0.35, 0.02]
+        return fitted_model(truth, _loops(truth, turns, 12), "1rc", hysteresis)
+
+    models = {"varying slopes": model("parallelogram"), "fixed slopes": model("fixed-slopes")}
+    slopes = {name: tuned_errors(cell, "ukf", loops, 0.7) for name, cell in models.items()}
+    on_profile = partial(
+        tuned_errors, models["varying slopes"], make_run=at_random, initial_soc=0.7
+    )
+    filters = {f"`{name}`": on_profile(name) for name in ("aukf", "ukf")}
+    slope_rows = [
+        (name, claim, f"{slopes[name].largest:.2f}", f"{_open_loop_mv(models[name], loops(1)):.1f}")
+        for name, claim in zip(slopes, (3, 6), strict=True)
+    ]
+    filter_rows = [
+        (name, claim, f"{found.largest:.2f}", seconds, f"{found.converged_s:.0f}")
+        for (name, found), claim, seconds in zip(filters.items(), (2, 5), (250, 720), strict=True)
+    ]
+    quicker = filters["`aukf`"].converged_s < filters["`ukf`"].converged_s
+    largest = "Paper, max", "Here, max"
+    parts = [
+        table(("Hysteresis", *largest, "Model's error (mV RMS)"), slope_rows),
+        ranking({name: found.largest for name, found in slopes.items()}),
+        table(("Method", *largest, "Paper, converged (s)", "Here, converged (s)"), filter_rows),
+        ranking({name: found.largest for name, found in filters.items()})
+        + f" Its faster convergence {'holds' if quicker else '**does not hold**'}.",
+    ]
+    return "\n\n".join(parts)
+
+
+def _open_loop_mv(model: Cell, run: Run) -> float:
+    record, soc = run
+    fixed = {"method": "coulomb", "initial_soc": soc[0], "identification": {"enabled": False}}
+    model_v = track(record, model, EstimatorSettings.model_validate(fixed))["voltage_model_v"]
+    return float(1e3 * np.sqrt(np.mean((record.voltage_v - model_v) ** 2)))

@@ -1,0 +1,112 @@
+"""Fits a model to a simulated test, and gives every method the same tuning."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+from truth import Sensors, Test, TrueCell, charge, hold, measured, run_test
+
+from storage_sim.arrays import FloatArray
+from storage_sim.cell.files import build_cell
+from storage_sim.cell.parameters import Cell
+from storage_sim.cell.records import Record
+from storage_sim.estimation.settings import EstimatorSettings
+from storage_sim.estimation.tracking import Refit, log_defaults, track
+from storage_sim.fitting.circuits import Circuit, Hysteresis
+from storage_sim.fitting.document import cell_document
+from storage_sim.fitting.fitter import fit_logs
+
+SETTLING_S = 600
+_REFITS: dict[str, Refit] = {"ls": "least-squares", "ga": "genetic"}
+Run = tuple[Record, FloatArray]
+
+
+def pulse_test(cell: TrueCell, current_a: float, rest_s: float = 3600) -> Test:
+    """The HPPC test of the GA-MIUKF paper, down in tenths, and then a full charge."""
+    yield from hold(cell, 0, 60)
+    for tenth in range(10):
+        for amps, seconds in ((current_a, 10), (0, 40), (-current_a, 10), (0, 40)):
+            yield from hold(cell, amps, seconds)
+        while cell.soc > 0.9 - 0.098 * tenth:
+            yield current_a
+        yield from hold(cell, 0, rest_s)
+    yield from charge(cell, current_a, cell.cell.capacity_ah / 70)
+    yield from hold(cell, 0, rest_s)
+
+
+def fitted_model(truth: TrueCell, test: Test, circuit: Circuit, hysteresis: Hysteresis) -> Cell:
+    """What `fit` makes of a test with a laboratory's sensors."""
+    ah = truth.cell.capacity_ah
+    record = measured(run_test(truth, test)[0], Sensors(5e-4, 2e-4 * ah, current_gain=1), seed=0)
+    fitted = fit_logs([record], ah, circuit, hysteresis, None, [])
+    document = cell_document(fitted, circuit, "fitted", 1) | {"end_of_life_capacity": 1}
+    return build_cell(document, "the fitted cell")
+
+
+@dataclass(frozen=True)
+class Errors:
+    """In points of SOC. All but `overall_rms` leave out the first ten minutes."""
+
+    mean: float
+    largest: float
+    rms: float
+    overall_rms: float
+    converged_s: float  # from then on within two points
+
+
+def _errors(model: Cell, method: str, run: Run, keys: dict[str, Any]) -> Errors:
+    record, soc = run
+    refit = _REFITS.get(method.split("-")[0])
+    settings = EstimatorSettings(**keys | {"method": method.partition("-")[2] if refit else method})
+    error = 100 * np.abs(track(record, model, settings, refit)["soc"] - soc)
+    settled = error[record.time_s >= SETTLING_S]
+    outside_s = record.time_s[error > 2]
+    converged_s = (
+        np.inf if error[-1] > 2 else outside_s[-1] + record.time_s[1] if len(outside_s) else 0
+    )
+    rms, overall_rms = (float(np.sqrt(np.mean(part**2))) for part in (settled, error))
+    return Errors(float(settled.mean()), float(settled.max()), rms, overall_rms, float(converged_s))
+
+
+def tuned_errors(
+    model: Cell,
+    method: str,
+    make_run: Callable[[int], Run],
+    initial_soc: float,
+    seeds: Sequence[int] = (1, 2, 3),
+) -> Errors:
+    """The best of eight settings on run 0, scored on other runs and averaged over them."""
+    tuning = make_run(0)
+    usual = log_defaults(model, tuning[0]) | {"initial_soc": initial_soc}
+    candidates = [
+        usual
+        | {
+            "model_error": usual["model_error"] if lasting_error else {},
+            "soc_drift_per_cycle": drift,
+            "voltage_noise_v": noise * usual["voltage_noise_v"],
+        }
+        for lasting_error, drift, noise in product((True, False), (0.003, 0.02), (1, 8))
+    ]
+    best = min(candidates, key=lambda keys: _errors(model, method, tuning, keys).rms)
+    scores = [vars(_errors(model, method, make_run(seed), best)) for seed in seeds]
+    return Errors(**{name: float(np.mean([row[name] for row in scores])) for name in scores[0]})
+
+
+def table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [columns, ["---"] * len(columns), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def ranking(errors: dict[str, float]) -> str:
+    """Whether the published order, best first, holds. A gap under a tenth is taken as a tie."""
+    names = list(errors)
+    verdicts = []
+    for better, worse in pairwise(names):
+        ratio = errors[better] / errors[worse]
+        verdict = (
+            "holds" if ratio < 0.9 else "**is reversed**" if ratio > 1 / 0.9 else "**is a tie**"
+        )
+        verdicts.append(f"{better} ahead of {worse} {verdict}")
+    return f"Published ranking: {'; '.join(verdicts)}."

@@ -1,0 +1,73 @@
+"""`fit` and `estimate` with no flags, scored on measured data that the fit did not see."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import storage_sim
+
+# The hours between which each full discharge and the rest before it lie, by its current.
+DISCHARGES_H = {2.0: (47, 57.6), 1.5: (89, 102.2)}
+
+
+@pytest.fixture(scope="module")
+def campaign(shared):
+    rows = pd.read_csv(shared / "data/lead_acid/vrla_12V_five_days.csv")
+    stamps = pd.to_datetime(rows["time"])
+    return rows.set_index((stamps - stamps[0]).dt.total_seconds() / 3600).sort_index()
+
+
+def part(campaign, path, start_h, stop_h):
+    campaign.loc[start_h:stop_h].to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="module", params=[(0, 46.5, 17), (3, 40, 19.7)])
+def lead_cell(request, campaign, tmp_path_factory):
+    start_h, stop_h, capacity_ah = request.param
+    log = part(campaign, tmp_path_factory.mktemp("lead") / "log.csv", start_h, stop_h)
+    return storage_sim.fit(log, capacity_ah, cells_in_series=6).cell
+
+
+@pytest.mark.parametrize("rows_skipped", [0, 3])
+@pytest.mark.parametrize("current_a", DISCHARGES_H)
+def test_lead_acid_at_lower_currents(campaign, lead_cell, tmp_path, current_a, rows_skipped):
+    rows = campaign.loc[slice(*DISCHARGES_H[current_a])].query("current > 1")
+    drawn = np.cumsum(rows["current"] * np.diff(rows.index, prepend=rows.index[0]))
+    rows.assign(soc=1 - drawn / drawn.max()).iloc[rows_skipped:].to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    result = storage_sim.estimate(
+        tmp_path / "a.csv", lead_cell, initial_soc=0.6, reference_column="soc"
+    )
+    assert lead_cell.capacity_ah == pytest.approx(19.7, rel=0.01)
+    assert result.comparison["soc_error_mean_pct"][0] < 1.5
+    assert result.comparison["soc_error_max_pct"][0] < 4
+
+
+def test_lead_acid_through_a_charge_with_its_modes(campaign, lead_cell, tmp_path):
+    log = part(campaign, tmp_path / "a.csv", 58, 72.5)
+    rows = storage_sim.estimate(log, lead_cell, initial_soc=0.6).samples
+    rows = rows.set_index(58 + rows["time_s"] / 3600)
+    assert rows.loc[58.5:59.2, "soc"].max() < 0.02
+    assert rows.loc[59.6:65, "probability_constant_current"].min() > 0.9
+    assert rows.loc[66.8:70.8, "probability_constant_voltage"].min() > 0.9
+    assert rows.loc[71.2:, "probability_discharge"].min() > 0.9
+    bulk = rows.loc[59.6:65]
+    counted = -np.trapezoid(bulk["current_a"], bulk.index) / 19.7
+    assert bulk["soc"].iloc[-1] - bulk["soc"].iloc[0] == pytest.approx(counted, abs=0.03)
+    assert rows.loc[70:, "soc"].min() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("seen", "unseen"), [(["c20", "us06"], "hwfet"), (["hwfet"], "us06"), (["c20"], "us06")]
+)
+def test_lithium_on_an_unseen_drive_cycle(shared, seen, unseen):
+    folder = shared / "data/li_ion"
+    cell = storage_sim.fit([folder / f"{name}.csv" for name in seen], 2.9).cell
+    rows = storage_sim.estimate(folder / f"{unseen}.csv", cell, initial_soc=0.6).samples
+    reference = 1 + pd.read_csv(folder / f"{unseen}.csv")["ah"] / 2.9
+    error = (rows["soc"] - reference).abs()
+    assert cell.capacity_ah == 2.9
+    assert error.mean() < 0.005
+    assert error.max() < 0.015
