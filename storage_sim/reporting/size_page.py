@@ -120,7 +120,7 @@ def _candidates(table: pd.DataFrame, summary: dict[str, Any]) -> Section:
     decisive = [name for name in (binding, *table["failed_requirement"].dropna()) if name]
     others = [name for name in summary["checks"] if table[f"worst.{name}"].nunique() > 1]
     blocks: list[Block] = [_best_by_units(table)]
-    blocks += [_cost_against(table, name, summary) for name in dict.fromkeys([*decisive, *others])]
+    blocks += [_cost_against(table, name, summary) for name in dict.fromkeys(decisive or others)]
     blocks.append(Fold("All candidates", [_listing(table)], counted(len(table), "plant")))
     lead = (
         f"{table['feasible'].sum():,} of {counted(len(table), 'plant')} meet every requirement, "

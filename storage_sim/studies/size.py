@@ -79,7 +79,7 @@ def _summary(
     shown = best or answer.closest_of(candidates)
     failing = neighbour_of(best, candidates) if best else shown
     headline, reason = answer.recommendation(best, failing) if best else answer.refusal(shown)
-    notes = [note for run in shown.runs.values() for note in run["notes"]]
+    hardest = shown.runs[shown.trials[0].name]
     return {
         "answer": headline,
         "reason": reason,
@@ -100,5 +100,5 @@ def _summary(
             if trial.name in each.runs
         ],
         "cautions": answer.cautions(scenario, shown),
-        "notes": examination.record.notes if examination.record else list(dict.fromkeys(notes)),
+        "notes": examination.record.notes if examination.record else hardest["notes"],
     }

@@ -99,7 +99,9 @@ class Examination:
 
     def confirm(self, candidate: Candidate) -> None:
         left = [trial for trial in candidate.trials if trial.name not in candidate.runs]
-        self._cosimulate([(candidate, trial) for trial in left])
+        # A plant that fails with the first seed is spared the others.
+        first = [trial for trial in left if trial.scenario.seed == self._scenario.seed]
+        self._cosimulate([(candidate, trial) for trial in first or left])
 
     def _cosimulate(self, pairs: Sequence[tuple[Candidate, Trial]]) -> None:
         cases = [Case(jobs.cosimulate, sized(trial.scenario, each.size)) for each, trial in pairs]

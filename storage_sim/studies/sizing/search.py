@@ -20,7 +20,7 @@ class Examiner(Protocol):
         """Run each one's hardest trial in full."""
 
     def confirm(self, candidate: Candidate) -> None:
-        """Run the rest of its trials."""
+        """Run more of its trials."""
 
 
 def neighbour_of(candidate: Candidate, candidates: Sequence[Candidate]) -> Candidate | None:
