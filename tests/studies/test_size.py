@@ -143,8 +143,8 @@ def test_when_nothing_is_feasible_it_says_what_fails_and_by_how_much(tmp_path):
 
 
 def test_a_long_record_is_confirmed_where_it_is_hardest(tmp_path):
-    frequency_hz = 50 + 0.012 * np.sin(np.arange(1000) / 3)
-    frequency_hz[600:640] -= 0.19 * np.sin(np.linspace(0, np.pi, 40)) ** 0.5
+    frequency_hz = 50 + 0.012 * np.sin(np.arange(500) / 3)
+    frequency_hz[300:340] -= 0.19 * np.sin(np.linspace(0, np.pi, 40)) ** 0.5
     record = {
         "grid.frequency_file": write_frequency(tmp_path / "f.csv", frequency_hz),
         "duration_s": None,
@@ -157,10 +157,10 @@ def test_a_long_record_is_confirmed_where_it_is_hardest(tmp_path):
     results = size(tmp_path / "out", SMALL | record)
     best, binding = results.recommended, results.summary["binding"]
     run = next(run for run in results.summary["cosimulated"] if run["trial"] == binding["trial"])
-    assert run["start_s"] < 6000 < 6400 < run["start_s"] + run["duration_s"]
+    assert run["start_s"] < 3000 < 3400 < run["start_s"] + run["duration_s"]
     assert "only screened" in results.summary["scope"]
     whole = summary_of(tmp_path / "out" / "recommended.toml")
-    assert (whole["duration_s"], whole["sizing"]["feasible"]) == (9990, True)
+    assert (whole["duration_s"], whole["sizing"]["feasible"]) == (4990, True)
     assert best["worst.discharge_reserve_s"] == pytest.approx(
         whole["sizing"]["checks"]["discharge_reserve_s"]["value"], rel=0.02
     )
