@@ -41,12 +41,13 @@ def imm_circuits() -> str:
     ):
         truth = TrueCell(cell, 1, 10)
         model = fitted_model(truth, pulse_test(truth, 132), circuit, hysteresis)
-        found = tuned_errors(model, "imm-ukf", protocol, 0.5)
-        errors[name] = found.largest
-        rows.append((name, claim, f"{found.largest:.2f}", f"{found.mean:.2f}"))
-    return (
-        f"{table(('Circuit', 'Paper, max', 'Here, max', 'Here, mean'), rows)}\n\n{ranking(errors)}"
-    )
+        known = tuned_errors(model, "imm-ukf", protocol, 0.03, initial_soc_std=0.01)
+        unknown = tuned_errors(model, "imm-ukf", protocol, 0.5)
+        errors[name] = known.largest
+        found = known.largest, unknown.largest, unknown.mean
+        rows.append((name, claim, *(f"{error:.2f}" for error in found)))
+    columns = "Circuit", "Paper, max", "Known start, max", "From 0.5, max", "From 0.5, mean"
+    return f"{table(columns, rows)}\n\n{ranking(errors)}"
 
 
 def imm_health() -> str:
@@ -89,7 +90,7 @@ def stop_and_go(seed: int, steps: int) -> np.ndarray:
 
 
 def ga_miukf() -> str:
-    cell = load_cell("lead-carbon-17", {"hysteresis_v": 0.005})
+    cell = load_cell("lead-carbon-6gfm17", {"hysteresis_v": 0.005})
     truth = TrueCell(cell, 1, 2)
     model = fitted_model(truth, pulse_test(truth, 3.34, 1200), "gnl", "none")
 
@@ -141,7 +142,9 @@ def aukf() -> str:
 
     def model(hysteresis):
         truth = _flooded(1)
-        turns = [0.75, 0.95, 0.55, 0.75, 0.35, 0.55, 0.15, 0.35, 0.02]
+        # As in the paper, in pulses of 5 % with a rest after each.
+        moves = np.repeat([-1, 1, -1, 1, -1, 1, -1, 1, -1], [5, 4, 8, 4, 8, 4, 8, 4, 6])
+        turns = (1 + 0.05 * np.cumsum(moves)).tolist()
         return fitted_model(truth, _loops(truth, turns, 12), "1rc", hysteresis)
 
     models = {"varying slopes": model("parallelogram"), "fixed slopes": model("fixed-slopes")}

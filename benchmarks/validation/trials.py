@@ -75,11 +75,12 @@ def tuned_errors(
     method: str,
     make_run: Callable[[int], Run],
     initial_soc: float,
-    seeds: Sequence[int] = (1, 2, 3),
+    initial_soc_std: float = 0.3,
 ) -> Errors:
     """The best of eight settings on run 0, scored on other runs and averaged over them."""
     tuning = make_run(0)
     usual = log_defaults(model, tuning[0]) | {"initial_soc": initial_soc}
+    usual["initial_soc_std"] = initial_soc_std
     candidates = [
         usual
         | {
@@ -90,7 +91,7 @@ def tuned_errors(
         for lasting_error, drift, noise in product((True, False), (0.003, 0.02), (1, 8))
     ]
     best = min(candidates, key=lambda keys: _errors(model, method, tuning, keys).rms)
-    scores = [vars(_errors(model, method, make_run(seed), best)) for seed in seeds]
+    scores = [vars(_errors(model, method, make_run(seed), best)) for seed in (1, 2, 3)]
     return Errors(**{name: float(np.mean([row[name] for row in scores])) for name in scores[0]})
 
 

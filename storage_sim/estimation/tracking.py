@@ -23,6 +23,7 @@ _FIELDS = ("soc", "soc_std", "soh", "voltage_model_v", "probability")
 # The first sample is given this often: an iterated update, which crosses a bent OCV in one sample.
 _FIRST_SAMPLE_TURNS = 20
 _LONGEST_STEP_FOR_SOH_S = 15
+_FAILURE_S = 1800
 # A window is refitted when half of it is new. Long logs get longer windows, to bound the time.
 _WINDOW_ROWS, _MOST_REFITS, _GENERATIONS = 600, 100, 4
 
@@ -60,6 +61,8 @@ def log_defaults(cell: Cell, record: Record) -> dict[str, Any]:
     return {
         "initial_soc_std": 0.3,
         "initial_hysteresis": hysteresis,
+        # A model may miss for minutes near empty, and a reset would throw a good count away.
+        "failure_samples": int(np.clip(_FAILURE_S / np.median(record.step_s[1:]), 60, 10**6)),
         "voltage_noise_v": errors.voltage_noise_v,
         "soc_drift_per_cycle": errors.soc_drift_per_cycle,
         # These three are part of the model's error below.
@@ -75,7 +78,8 @@ def log_defaults(cell: Cell, record: Record) -> dict[str, Any]:
             "constant_voltage_margin_v": min(0.01 + 0.06 * headroom_v, 0.5),
         },
         "identification": {
-            "enabled": shows_resistance(record),
+            # A sliding window runs in place of RLS, so the prior must hold it back too.
+            **({} if shows_resistance(record) else {"enabled": False, "diaphragm_std": 1e-4}),
             "offset_drift_per_cycle_v": min(10 * errors.voltage_error_v, 1),
             "offset_drift_v": min(errors.voltage_noise_v / 10, 0.1),
         },

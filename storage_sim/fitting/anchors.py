@@ -16,6 +16,7 @@ _CHARGER_STOPS_C, _TAPERED_C = 0.06, 0.02
 # A faster discharge reaches its cut-off with charge left in the cell.
 _SLOW_DISCHARGE_C = 0.25
 _SHORTEST_CHARGE_S = 900
+_LEAST_FULL_LEAD_ACID_V = 2.09
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,17 @@ def _full_charges(record: Record, capacity_ah: float, limits: Voltages) -> dict[
     return found
 
 
-def _starts_full(record: Record, capacity_ah: float, limits: Voltages) -> bool:
-    """Unloaded, as high as any discharge begins, and about to give more than it takes."""
+def _starts_full(record: Record, capacity_ah: float, limits: Voltages, empty: list[int]) -> bool:
+    """As high as any discharge begins, and about to give more than it takes."""
     first = np.argmax(~np.isnan(record.voltage_v))
     drawn_ah = np.cumsum(record.drawn_ah)
     before_deepest_ah = drawn_ah[: np.argmax(drawn_ah) + 1]
     unloaded = abs(record.current_a[first]) < _LIGHT_LOAD_C * capacity_ah
+    # A log that opens under load may have been cut from the middle of a discharge.
+    if not unloaded and empty and drawn_ah[empty[0]] < 0.95 * capacity_ah:
+        return False
+    if limits.lead_acid and record.voltage_v[first] < _LEAST_FULL_LEAD_ACID_V:
+        return False
     margin = 0.04 if unloaded else 0.0
     return bool(
         record.voltage_v[first] > limits.highest_on_discharge_v - margin * limits.span_v
@@ -114,6 +120,6 @@ def _empty_rows(record: Record, capacity_ah: float, limits: Voltages) -> list[in
 
 def find_anchors(record: Record, capacity_ah: float, limits: Voltages) -> Anchors:
     charges = _full_charges(record, capacity_ah, limits)
-    start = [0] if _starts_full(record, capacity_ah, limits) else []
     empty = _empty_rows(record, capacity_ah, limits)
+    start = [0] if _starts_full(record, capacity_ah, limits, empty) else []
     return Anchors([*start, *charges], empty, list(charges.values()))

@@ -15,6 +15,8 @@ from storage_sim.fitting.anchors import Anchors, Voltages, extreme_voltages, fin
 _CAPACITY_TOLERANCE = 0.05
 # Schiffer et al. (2007), for lead-acid.
 GASSING_PER_V = 11.0
+# What a full charge usually takes, for each Ah that it stores.
+_LEAD_ACID_CHARGE_FACTOR = 1.07
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,13 @@ def _marks(anchors: Anchors, empty_soc: float) -> list[tuple[int, float]]:
     return sorted(full + [(row, empty_soc) for row in anchors.empty])
 
 
-def _full_discharges_ah(record: Record, anchors: Anchors) -> list[float]:
+def _sweeps_ah(records: Sequence[Record], anchors: list[Anchors], start_soc: int) -> list[float]:
+    """The charge of each passage from full to empty, or from empty to full."""
     return [
-        float(record.drawn_ah[start + 1 : stop + 1].sum())
-        for (start, high), (stop, low) in pairwise(_marks(anchors, 0))
-        if high > low
+        abs(float(record.drawn_ah[start + 1 : stop + 1].sum()))
+        for record, found in zip(records, anchors, strict=True)
+        for (start, soc), (stop, final_soc) in pairwise(_marks(found, 0))
+        if soc == start_soc != final_soc
     ]
 
 
@@ -125,11 +129,13 @@ def count_soc(
     if initial_soc is not None:
         anchors = [Anchors([row for row in a.full if row], a.empty, a.held_v) for a in anchors]
     opened = [Anchors([0, *a.full], a.empty, []) if initial_soc == 1 else a for a in anchors]
-    discharges_ah = [
-        ah for pair in zip(records, opened, strict=True) for ah in _full_discharges_ah(*pair)
-    ]
+    discharges_ah, charges_ah = _sweeps_ah(records, opened, 1), _sweeps_ah(records, opened, 0)
     deepest_ah = max(record.deepest_discharge_ah for record in records)
-    measured_ah = _present_ah(discharges_ah) if discharges_ah else max(stated_ah, deepest_ah)
+    measured_ah = max(stated_ah, deepest_ah)
+    if discharges_ah:
+        measured_ah = _present_ah(discharges_ah)
+    elif charges_ah and voltages.lead_acid:
+        measured_ah = max(_present_ah(charges_ah) / _LEAD_ACID_CHARGE_FACTOR, deepest_ah)
     tolerance = _CAPACITY_TOLERANCE if len(discharges_ah) < 2 else 0.002
     capacity_ah = _choose_capacity(stated_ah, measured_ah, tolerance, notes)
 

@@ -62,7 +62,7 @@ def fit_page(
         kind="Cell fit",
         title=cell.name,
         headline=f"The model follows the logs to {quantity(1e3 * rms_error_v, 'mV')} RMS a cell.",
-        subhead="That is on the logs that were fitted. Judge the cell by `estimate` on another.",
+        subhead="That is on the logs that were fitted. Judge the cell by an estimate on another.",
         key_figures=[
             KeyFigure("Capacity", number(cell.capacity_ah, 4), "Ah"),
             KeyFigure(

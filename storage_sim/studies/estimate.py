@@ -85,7 +85,7 @@ def estimate(
         columns["voltage_model_v"] = cells * columns["voltage_model_v"]
         tables[name] = pd.DataFrame({"time_s": record.time_s} | columns | measured)
     comparison = pd.DataFrame([{"method": name} | _scores(tables[name]) for name in names])
-    notes += _poor_match(comparison, model, cells)
+    notes += _poor_match(tables, model, cells)
     samples = pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True)
     samples = samples if len(names) > 1 else tables[names[0]]
 
@@ -171,9 +171,10 @@ def _scores(table: pd.DataFrame) -> dict[str, float]:
     return scores | {"soc_final": table["soc"].iloc[-1], "soh_final": table["soh"].iloc[-1]}
 
 
-def _poor_match(comparison: pd.DataFrame, cell: Cell, cells: int) -> list[str]:
-    filters = comparison[comparison["method"] != "coulomb"]
+def _poor_match(tables: Mapping[str, pd.DataFrame], cell: Cell, cells: int) -> list[str]:
     range_v = cells * (cell.charge_voltage_v - cell.cutoff_voltage_v)
-    if filters["voltage_error_rms_v"].min() > 0.06 * range_v:
-        return ["The cell's model misses this log's voltage widely, so SOC is doubtful. Refit it."]
+    for name, table in tables.items():
+        error_v = (table["voltage_v"] - table["voltage_model_v"]).abs().median()
+        if name != "coulomb" and error_v > 0.03 * range_v:
+            return ["The model misses this log's voltage widely, so SOC is doubtful. Refit it."]
     return []
