@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from storage_sim.cosim.storage import Storage
-from storage_sim.estimation.alarms import Alarm
+from storage_sim.estimation.monitor import Alarm
 from storage_sim.io.settings import Scenario
 from storage_sim.plant.fault_settings import FaultSettings
 from storage_sim.plant.faults import clusters_hit

@@ -47,9 +47,7 @@ class Upkeep:
         """On their way to the filters, readings suffer the faults, and are then mended."""
         if self.faults.sensor_faults:
             self.faults.distort(readings, self.time_s + self._step_s)
-        self.monitor.zero(readings)
-        if self.monitor.mending:
-            self.monitor.mend(readings, self._metered_w())
+        self.monitor.mend(readings, self._metered_w)
 
     def finish_step(self, readings: Readings) -> None:
         self._steps += 1

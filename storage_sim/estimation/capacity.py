@@ -7,8 +7,10 @@ the cell's SOH implies.
 
 import numpy as np
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray
+from storage_sim.estimation.checks import Mask
 from storage_sim.estimation.monitor_settings import MonitorSettings
+from storage_sim.estimation.remembering import Remembering
 from storage_sim.kernels.blocks import CellBlocks
 
 _QUIET_C = 0.08
@@ -22,10 +24,9 @@ _OFFSET_C = 3e-4
 _DRIFT_VARIANCE = 0.002**2
 # The voltage says little at the top of a charge, but a full cell cannot be fuller.
 _FULL_STD, _NEARLY_FULL_SOC = 0.004, 0.97
-_STATE = ("variance", "soc", "soc_variance", "counted_ah", "age_h", "quiet_s")
 
 
-class CapacityTracker:
+class CapacityTracker(Remembering):
     def __init__(self, settings: MonitorSettings, cells: CellBlocks, rated_ah: float) -> None:
         self._settings, self._cells, self._rated_ah = settings, cells, rated_ah
         clusters = cells.layout.clusters
@@ -61,7 +62,7 @@ class CapacityTracker:
         self.soc[moved], self.soc_variance[moved] = soc[moved], soc_variance[moved]
         self.counted_ah[moved] = self.age_h[moved] = 0
 
-    def _measure(self, rows: np.ndarray, soc: FloatArray, soc_variance: FloatArray) -> None:
+    def _measure(self, rows: Mask, soc: FloatArray, soc_variance: FloatArray) -> None:
         """One Kalman update of the factor, from the SOC that the charge should have moved."""
         scale = self._cells["capacity_scale"]
         expected = 3600 * self.counted_ah[rows, None] * self._cells["soc_per_as"][rows]
@@ -73,10 +74,3 @@ class CapacityTracker:
         scale[rows] /= 1 + gain * surprise
         self.variance[rows] = prior * (1 - gain * expected) + _DRIFT_VARIANCE * (prior > 0)
         self._cells["capacity_scale"] = scale
-
-    def dump_state(self) -> State:
-        return {name: getattr(self, name).copy() for name in _STATE}
-
-    def load_state(self, state: State) -> None:
-        for name in _STATE:
-            setattr(self, name, np.array(state[name]))

@@ -8,15 +8,17 @@ import numpy as np
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.ageing.outlook import Outlook
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray
 from storage_sim.estimation.estimator import Estimator
 from storage_sim.estimation.gaps import bridge_gap
+from storage_sim.estimation.remembering import Remembering
 
 _DUTY_MEMORY_H = 72.0
-_STATE = ("cycling", "cycled", "corroded", "throughput_per_year", "watched_h", "temperature_c")
+# A refresh is no part of the duty. It is known by its SOC, until the cluster is back with the rest.
+_REFRESH_SOC, _BACK_WITHIN_SOC = 0.92, 0.02
 
 
-class LifeAccount:
+class LifeAccount(Remembering):
     def __init__(self, outlook: Outlook, estimator: Estimator) -> None:
         self._outlook, self._estimator = outlook, estimator
         clusters = len(estimator.clusters)
@@ -24,14 +26,19 @@ class LifeAccount:
         self.cycling, self.cycled, self.corroded = np.zeros((3, clusters))
         self.throughput_per_year, self.watched_h = np.zeros((2, clusters))
         self.temperature_c = np.full(clusters, 25.0)
+        self.refreshing = np.zeros(clusters, dtype=bool)
         self._explain_soh()
 
     def restart(self, cluster: int) -> None:
         self.cycled[cluster] = self.corroded[cluster] = self.watched_h[cluster] = 0
         self._explain_soh()
 
-    def add(self, hours: float, throughput: FloatArray, serving: FloatArray) -> None:
-        """`throughput` is the measured discharge; `serving` is 0 during a refresh, and else 1."""
+    def add(self, hours: float, discharged_ah: FloatArray) -> None:
+        soc = self._estimator.clusters["soc"]
+        self.refreshing |= soc > _REFRESH_SOC
+        serving = ~self.refreshing
+        self.refreshing &= soc > np.median(soc) + _BACK_WITHIN_SOC
+        throughput = discharged_ah / self._outlook.law.cell.capacity_ah
         self.watched_h = np.minimum(self.watched_h + hours * serving, _DUTY_MEMORY_H)
         gap = throughput * (HOURS_PER_YEAR / hours) - self.throughput_per_year
         self.throughput_per_year += gap * serving * hours / np.maximum(self.watched_h, hours)
@@ -66,10 +73,3 @@ class LifeAccount:
             self.throughput_per_year,
             self.cycling,
         )
-
-    def dump_state(self) -> State:
-        return {name: getattr(self, name).copy() for name in _STATE}
-
-    def load_state(self, state: State) -> None:
-        for name in _STATE:
-            setattr(self, name, np.array(state[name]))

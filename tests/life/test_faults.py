@@ -91,7 +91,9 @@ def test_the_bms_learns_capacity_and_its_sensors_offset_over_refresh_charges():
     before = capacity_error()
     simulation.advance(600)
     assert capacity_error() < before / 2
-    assert monitor.offset_a == pytest.approx(battery.sensors.current_offset_a, abs=0.12)
+    assert monitor.current_check.offset_a == pytest.approx(
+        battery.sensors.current_offset_a, abs=0.12
+    )
     assert not monitor.alarms
 
 
