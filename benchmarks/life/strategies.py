@@ -7,8 +7,8 @@ from lives import live, overrides
 from storage_sim.control.settings import BUILT_IN_STRATEGIES
 from storage_sim.studies.life_summary import life_summary
 
-CASES = {name: {"dispatch.strategy": name} for name in BUILT_IN_STRATEGIES}
-CASES["soh-aware, true states"] = {"dispatch.strategy": "soh-aware", "dispatch.true_states": True}
+CASES = {"soh-aware, true states": {"dispatch.strategy": "soh-aware", "dispatch.true_states": True}}
+CASES |= {name: {"dispatch.strategy": name} for name in BUILT_IN_STRATEGIES}
 COLUMNS = (
     "life.first_retirement_years",
     "life.mean_retirement_years",

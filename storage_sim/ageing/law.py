@@ -76,11 +76,6 @@ class Law:
         driven = np.exp2((np.asarray(voltage_v) - self.float_voltage_v(temperature_c)) / doubling_v)
         return np.asarray(law.corrosion_resting_share + (1 - law.corrosion_resting_share) * driven)
 
-    def refresh_factor(self, temperature_c: ArrayLike) -> FloatArray:
-        """The same in a refresh. The highest cell is held, so the mean one is nearer to float."""
-        mean_v = (self.charge_voltage_v(temperature_c) + self.float_voltage_v(temperature_c)) / 2
-        return self.voltage_factor(mean_v, temperature_c)
-
     def current_factor(self, current_a: ArrayLike) -> FloatArray:
         law = self.settings
         ratio = np.abs(current_a) / (law.reference_current_c * self.cell.capacity_ah)

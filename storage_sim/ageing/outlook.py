@@ -29,8 +29,8 @@ class Outlook:
         law = self.law
         factor = law.voltage_factor(law.cell.ocv_v.at(self.usual_soc), temperature_c)
         if self.refresh_interval_h is not None:
-            charging = law.refresh_factor(temperature_c)
-            factor += (charging - factor) * self.refresh_hold_h / self.refresh_interval_h
+            # The end of a refresh charge holds the mean cell near its float voltage.
+            factor += (1 - factor) * self.refresh_hold_h / self.refresh_interval_h
         return HOURS_PER_YEAR * law.corrosion_per_h(temperature_c) * factor
 
     def cycling_per_year(self, throughput_per_year: FloatArray | float) -> FloatArray:

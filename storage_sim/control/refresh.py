@@ -10,9 +10,9 @@ from storage_sim.control.settings import RefreshSettings
 
 # The return eases off over this time, so that it ends on the others' SOC.
 _RETURN_FADE_H = 0.1
-# Near full the BMS overrates the limit by up to the spread of the cells. Asking for all of it would
-# miss the declared schedule; asking for this much costs only a few millivolts.
-_LIMIT_SHARE = 0.7
+# As the cells fill, the BMS overrates their limit. Asking for all of it would miss the declared
+# schedule. Its error near full is greater still, so the charge finishes at a small, fixed rate.
+_LIMIT_SHARE = 0.5
 
 
 class Rota:
@@ -43,10 +43,13 @@ class Rota:
     def powers_mw(
         self, turns: dict[int, float], estimates: Estimates, others_soc: float, rated_mwh: float
     ) -> dict[int, float]:
-        most_mw, powers_mw = self._settings.current_c * rated_mwh, {}
+        settings = self._settings
+        most_mw, powers_mw = settings.current_c * rated_mwh, {}
         for cluster, since_h in turns.items():
-            if since_h < self._settings.charge_h:
-                power_mw = -min(_LIMIT_SHARE * estimates.charge_limit_mw[cluster], most_mw)
+            if since_h < settings.charge_h:
+                finishing = estimates.soc[cluster] >= settings.finish_soc
+                rate_mw = min(settings.finish_c * rated_mwh, most_mw) if finishing else most_mw
+                power_mw = -min(_LIMIT_SHARE * estimates.charge_limit_mw[cluster], rate_mw)
             else:
                 surplus_mwh = max(estimates.soc[cluster] - others_soc, 0) * rated_mwh
                 limit_mw = estimates.discharge_limit_mw[cluster]

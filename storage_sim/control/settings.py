@@ -17,6 +17,8 @@ class RefreshSettings(Settings):
     enabled: bool | None = key(None, "Unset: on over a life, and off in a run.")
     interval_days: float = key(21.0, "Time between a cluster's turns.", "assumed", ge=1, le=3650)
     current_c: float = key(0.15, "Rate of the charge and the return.", "assumed", ge=0.01, le=5)
+    finish_soc: float = key(0.95, "Estimated SOC at which it slows down.", "assumed", ge=0.5, le=1)
+    finish_c: float = key(0.01, "Rate from there on.", "assumed", ge=1e-3, le=5)
     charge_h: float = key(12.0, "Length of the charge.", "assumed", ge=0.1, le=72)
     return_h: float = key(3.0, "Time for the return to the others' SOC.", "assumed", ge=0, le=72)
 

@@ -75,8 +75,8 @@ class Extrapolation:
             turns_per_h = ~self._upkeep.faults.open_breakers[:, None] / interval_h
             returned = (1 - self._scenario.service.soc_target) * battery.capacity_ah()
             throughput = throughput + turns_per_h * returned / battery.cell.capacity_ah
-            warmth_c = battery.cells["temperature_c"]
-            charging = law.refresh_factor(warmth_c) * law.corrosion_per_h(warmth_c)
+            # The end of a refresh charge holds the mean cell near its float voltage.
+            charging = law.corrosion_per_h(battery.cells["temperature_c"])
             corrosion = corrosion + (charging - corrosion) * turns_per_h * self._hold_h
             since_full_h = np.where(self._refreshed(), interval_h / 2, since_full_h)
         return Stress(throughput, sulphation, corrosion), since_full_h
