@@ -12,6 +12,8 @@ from storage_sim.control.strategies import Offer, Strategy
 
 # Of an equal share. A cluster with no wear to spare still follows the plant's SOC, slowly.
 _LEAST_SHARE = 0.01
+# A cluster's limit is for a unit that is evenly loaded, and it falls within a long step.
+_USUAL_LOAD = 0.8
 # `soh_std` is that of one cell. This much of it does not average out over a string.
 _COMMON_ERROR = 0.25
 
@@ -56,7 +58,8 @@ class SohAware(Strategy):
         apart = soc - plant_soc - np.minimum(np.maximum(swing, -room), room)
         weight = self._shares * np.exp(apart * (sign / settings.balancing_span))
         limit_mw = estimates.discharge_limit_mw if sign > 0 else estimates.charge_limit_mw
-        return Offer(weight, None, limit_mw - settings.caution * estimates.limit_std_mw)
+        doubt_mw = settings.caution * estimates.limit_std_mw
+        return Offer(weight, None, _USUAL_LOAD * limit_mw - doubt_mw)
 
     def dump_state(self) -> State:
         return {"shares": self._shares.copy()}

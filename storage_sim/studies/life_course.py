@@ -107,8 +107,9 @@ class Course:
         before, hours, self._refresh_w_sum = dict(recorder.energy_mwh), rows * step_s / 3600, 0.0
         self._advance(rows)
         self.extrapolation.close_window()
+        # Rounding error, times years, would look like a shortfall.
         power_mw = {
-            name: (total - before.get(name, 0.0)) / hours
+            name: round((total - before.get(name, 0.0)) / hours, 13)
             for name, total in recorder.energy_mwh.items()
         }
         power_mw["refresh_mwh"] = 1e-6 * self._refresh_w_sum / rows

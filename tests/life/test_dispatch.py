@@ -120,7 +120,7 @@ def test_soh_aware_spares_a_cluster_that_is_worn_warm_doubtful_or_low(worse):
 
 def test_soh_aware_keeps_a_margin_below_a_doubtful_limit_until_the_service_needs_it():
     seen = estimates(soh=np.r_[1.0, np.full(7, 0.3)], discharge_limit_mw=0.1, limit_std_mw=0.02)
-    assert set_points(dispatcher(), seen, 0.5).max() == pytest.approx(0.08)
+    assert set_points(dispatcher(), seen, 0.4).max() == pytest.approx(0.06)
     assert set_points(dispatcher(), seen, 0.8) == pytest.approx(0.1)
 
 
