@@ -27,7 +27,8 @@ class Extrapolation:
         self._wear, self._rota = storage.upkeep.wear, parts.rota_of(scenario)
         self._hold_h = parts.outlook_of(scenario, storage.battery.cell).refresh_hold_h
         clusters = len(storage.battery.clusters)
-        self._sums = np.zeros((len(Stress._fields), *self._wear.wear.shape))
+        # The stress in service, and with that of refresh charges.
+        self._sums, self._all_sums = np.zeros((2, len(Stress._fields), *self._wear.wear.shape))
         self._hours, self._service_h = 0.0, np.zeros(clusters)
         # The stress of an hour, and each cluster's cycling and corrosion in it by the last window.
         self._rates = np.zeros_like(self._sums)
@@ -42,6 +43,7 @@ class Extrapolation:
         if self._rota is not None:
             serving[list(self._rota.turns(self._upkeep.simulated_s - 1800 * hours))] = False
         self._sums += np.array(stress) * serving[:, None]
+        self._all_sums += stress
         self._service_h += hours * serving
         self._hours += hours
 
@@ -58,7 +60,10 @@ class Extrapolation:
             if (work := rates[0].sum()) > 0:
                 rates[:2] *= self._sums[0].sum() / self._hours / work
             self._rates = rates
+        else:
+            self._rates = self._all_sums / self._hours
         self._sums.fill(0)
+        self._all_sums.fill(0)
         self._hours, self._service_h = 0.0, np.zeros_like(self._service_h)
 
     def _refreshed(self) -> NDArray[np.bool_]:

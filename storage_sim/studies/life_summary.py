@@ -8,6 +8,8 @@ from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.studies.life_course import Course
 from storage_sim.studies.life_record import YEAR_S
 
+_TYPICAL_S = 2 * 86_400.0
+
 
 def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
@@ -33,6 +35,11 @@ def life_summary(course: Course) -> dict[str, Any]:
             f"{life['projected_clusters']} of {len(record.first_years)} clusters outlast the "
             f"{life['years']:g} years. Their retirement is projected from the last window's duty; "
             "raise life.years to simulate it."
+        )
+    if life["simulated_s"] < min(_TYPICAL_S, summary["duration_s"] / 2):
+        summary["notes"].append(
+            f"Only {life['simulated_s'] / 3600:.3g} h were simulated. That is little to stand for "
+            "years of duty and refresh charges: raise life.window_s, or compare several seeds."
         )
     length_s = course.simulation.grid.grid.length_s
     if length_s is not None and length_s < life["simulated_s"]:

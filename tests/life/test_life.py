@@ -101,6 +101,13 @@ def test_without_refresh_cells_drift_apart_and_sulphate():
     assert neglected.soh().mean() < refreshed.soh().mean() - 0.02
 
 
+def test_a_lone_cluster_wears_though_every_window_finds_it_in_refresh():
+    keys = {"plant.units": 1, "life.years": 0.5, "life.window_s": 1800}
+    summary = simulate_life(small_fleet(QUICK | keys, clusters=1), threads=1).summary
+    assert 1 < summary["life"]["first_retirement_years"] < 30
+    assert any("little to stand for" in note for note in summary["notes"])
+
+
 def test_a_sample_keeps_the_strings_limits_means_and_faulty_cell():
     weak = {"kind": "weak-cell", "time_s": 0, "cluster": 2, "cell": 203}
     keys = {"plant.units": 1, "plant.clusters_per_unit": 8, "plant.faults": [weak]}
