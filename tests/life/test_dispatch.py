@@ -143,15 +143,16 @@ def test_the_rota_gives_each_cluster_one_turn_and_goes_from_unit_to_unit():
 
 def test_a_refresh_fills_and_evens_a_string_and_brings_it_back():
     keys = {
-        "cell_step_s": 90,
-        "duration_s": 15 * 3600,
+        "cell_step_s": 180,
+        "duration_s": 18 * 3600,
         "plant.spread.capacity": 0,
-        "plant.spread.soc": 0.012,
+        "plant.spread.soc": 0.01,
+        "dispatch.refresh.charge_h": 15,
     }
     simulation = Simulation(small_fleet(keys), threads=1)
     battery, wear = simulation.storage.battery, simulation.storage.upkeep.wear
     before = battery.soc()[0].std()
-    simulation.advance(480)
+    simulation.advance(300)
     assert battery.soc()[0].min() > 0.98
     simulation.advance()
     soc = battery.soc()
