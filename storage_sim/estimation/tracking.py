@@ -149,4 +149,9 @@ def track(
         values.take(at, out=results[row])
         if window and row % window.stride == 0:
             window.advance(row)
-    return dict(zip(COLUMNS, results.T, strict=True))
+    columns = dict(zip(COLUMNS, results.T, strict=True))
+    # Near full, a small excess of SOC would lift the circuit far above what the charger allows.
+    held_v = cell.charge_voltage_v + cell.charge_voltage_v_per_k * (record.temperature_c - 25)
+    held = columns["probability_constant_voltage"] > 0.5
+    columns["voltage_model_v"][held] = np.minimum(columns["voltage_model_v"], held_v)[held]
+    return columns

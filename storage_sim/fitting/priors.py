@@ -136,12 +136,13 @@ def choose_priors(
     fast_s = float(np.clip(step_s, 10, 60))
     # Lead-acid's overvoltage is logarithmic from a small current on, and its surface charge,
     # which the hysteresis stands for, is gone within a small discharge.
-    knee_c, hysteresis_soc, per_k = (0.02, 0.005, 0.005) if lead_acid else (2.0, 0.03, 0.01)
+    knee_c, hysteresis_soc, per_k = (0.15, 0.005, 0.005) if lead_acid else (2.0, 0.03, 0.01)
     knee_a = knee_c * count.capacity_ah
     usual = Shape(fast_s, 20 * fast_s, knee_a, hysteresis_soc, per_k, 2 * per_k)
     # A longer lag would be fitted to drift, and no estimator could know its starting voltage.
-    lowest = Shape(0.2, 20, knee_a / 8, 0.002, -0.01, -0.01)
-    highest = Shape(600, 1800, knee_a * 500, 0.08, 0.08, 0.08)
+    # With a lower knee the plant, whose activation lags the current, would part from its BMS.
+    lowest = Shape(0.2, 20, 0.1 * count.capacity_ah, 0.002, -0.01, -0.01)
+    highest = Shape(600, 1800, 1000 * count.capacity_ah, 0.08, 0.08, 0.08)
     warms = temperature_span_k(records) >= LEAST_TEMPERATURE_SPAN_K
     free = [True, "slow_charge" in tables, True, "hysteresis" in tables, warms, warms]
     searched = map(_to_searched, (usual, lowest, highest))
