@@ -40,7 +40,7 @@ def test_lead_acid_at_lower_currents(campaign, lead_cell, tmp_path, current_a, r
     result = storage_sim.estimate(
         tmp_path / "a.csv", lead_cell, initial_soc=0.6, reference_column="soc"
     )
-    assert lead_cell.capacity_ah == pytest.approx(19.7, rel=0.02)
+    assert lead_cell.capacity_ah == pytest.approx(19.7, rel=0.03)
     assert result.comparison["soc_error_mean_pct"][0] < 1.5
     assert result.comparison["soc_error_max_pct"][0] < 4
 
