@@ -47,4 +47,5 @@ def main() -> None:
         print(f"{page}: {name} in {time.process_time() - started_s:.0f} s of CPU time", flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

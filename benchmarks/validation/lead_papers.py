@@ -61,21 +61,15 @@ def imm_health() -> str:
         (25, 95, 94.84),
         (45, 96.21, 97.27),
     ):
-        levels_a = random_stream(0, "regulation").uniform(-20, 20, 150)
-        exact = run_test(TrueCell(aged, 0.6, 1, temperature_c=celsius), levels_a.repeat(10))[0]
-        record = measured(exact, Sensors(1e-3, 0.2, current_gain=1.002), seed=1)
-        found = [100 * track(record, c, EstimatorSettings())["soh"][-1] for c in (blind, cell)]
-        rows.append(
-            (f"{celsius} °C", f"{reference:.2f}", f"{claim:.2f}", *(f"{x:.2f}" for x in found))
-        )
-    columns = (
-        "Temperature",
-        "Paper's reference",
-        "Paper",
-        "Here, uncompensated",
-        "Here, compensated",
-    )
-    return table(columns, rows)
+        current_a = random_stream(0, "regulation").uniform(-20, 20, 150).repeat(10)
+        found = []
+        for model, hysteresis in ((blind, 0), (cell, 0), (cell, -1)):
+            truth = TrueCell(aged, 0.6, 1, temperature_c=celsius, hysteresis=hysteresis)
+            record = measured(run_test(truth, current_a)[0], Sensors(1e-3, 0.2, 1.002), seed=1)
+            found.append(100 * track(record, model, EstimatorSettings())["soh"][-1])
+        rows.append((f"{celsius} °C", *(f"{soh:.2f}" for soh in (reference, claim, *found))))
+    here = "Here, uncompensated", "Compensated", "Compensated, wrong hysteresis"
+    return table(("Temperature", "Paper's reference", "Paper", *here), rows)
 
 
 def stop_and_go(seed: int, steps: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from storage_sim.cell.parameters import Cell
 
 # The hours within which each full discharge lies, with the rest before it, by its current.
 _DISCHARGES_H = {3.0: (0, 7.7), 2.5: (23, 32), 2.0: (47, 57.6), 1.5: (88.5, 102.2)}
-_FITTED_H = ((0, 23), (0, 47), (3, 40), (0, 71), (0, 88), (22, 71), (46, 116), (80, 116))
+_FITTED_H = ((3, 23), (0, 23), (0, 47), (3, 40), (0, 71), (0, 88), (22, 71), (46, 116), (80, 116))
 _LITHIUM = ("c20", "us06", "hwfet")
 
 

@@ -28,6 +28,7 @@ class TrueCell:
         step_s: float,
         loop_v: Callable[[float], tuple[float, float]] | None = None,
         temperature_c: float = 25.0,
+        hysteresis: float = -1.0,
     ) -> None:
         self.cell, self.soc, self.step_s, self.loop_v = cell, soc, step_s, loop_v
         self.temperature_c = temperature_c
@@ -55,8 +56,8 @@ class TrueCell:
         self._capacity_as = (
             3600 * cell.capacity_ah * float(cell.capacity_by_temperature.at(temperature_c))
         )
-        # Three RC voltages, then the two parts of the hysteresis. A cell not full was discharged.
-        self._state = [0.0] * 3 + [0.0 if loop_v else 1.0 if soc == 1 else -1.0] * 2
+        # Three RC voltages, then the two parts of the hysteresis. Only a charge makes a cell full.
+        self._state = [0.0] * 3 + [0.0 if loop_v else 1.0 if soc == 1 else hysteresis] * 2
         self.voltage_v = self._outcome(0.0)[0]
 
     def _outcome(self, current_a: float) -> tuple[float, float, list[float]]:

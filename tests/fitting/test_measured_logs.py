@@ -22,7 +22,7 @@ def part(campaign, path, start_h, stop_h):
     return path
 
 
-@pytest.fixture(scope="module", params=[(0, 46.5, 17), (3, 40, 19.7), (3, 23, 17)])
+@pytest.fixture(scope="module", params=[(0, 46.5, 17), (3, 40, 19.7)])
 def lead_cell(request, campaign, tmp_path_factory):
     start_h, stop_h, capacity_ah = request.param
     log = part(campaign, tmp_path_factory.mktemp("lead") / "log.csv", start_h, stop_h)
@@ -40,9 +40,14 @@ def test_lead_acid_at_lower_currents(campaign, lead_cell, tmp_path, current_a, r
     result = storage_sim.estimate(
         tmp_path / "a.csv", lead_cell, initial_soc=0.6, reference_column="soc"
     )
-    assert lead_cell.capacity_ah == pytest.approx(19.7, rel=0.03)
+    assert lead_cell.capacity_ah == pytest.approx(19.7, rel=0.01)
     assert result.comparison["soc_error_mean_pct"][0] < 1.5
     assert result.comparison["soc_error_max_pct"][0] < 4
+
+
+def test_a_charge_measures_the_capacity_where_no_discharge_is_whole(campaign, tmp_path):
+    cell = storage_sim.fit(part(campaign, tmp_path / "a.csv", 3, 23), 17, cells_in_series=6).cell
+    assert cell.capacity_ah == pytest.approx(19.7, rel=0.03)
 
 
 def test_lead_acid_through_a_charge_with_its_modes(campaign, lead_cell, tmp_path):
