@@ -11,13 +11,12 @@ TRUE_LAWS = (
     {"float_life_years": 11},
     {"float_life_years": 20},
     {"acceleration": 0},
-    {"sulphation_depth_per_h": 0},
     {"corrosion_doubling_k": 15},
 )
 
 
 def main():
-    given = ONE_UNIT | {"life.years": 30, "life.window_s": 43_200} | overrides(__doc__)
+    given = ONE_UNIT | {"life.years": 30, "life.window_s": 21_600} | overrides(__doc__)
     print("true law | equal | soh-aware | bound | gain | of the bound's | SOH error (points)")
     for law in TRUE_LAWS:
         keys = given | {f"ageing.{name}": value for name, value in law.items()}

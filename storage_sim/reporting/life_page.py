@@ -14,7 +14,7 @@ from storage_sim.reporting.faults import faults_sections
 from storage_sim.reporting.figures import BLUE, GREY, ORANGE, band, figure, level, line, markers
 from storage_sim.reporting.formats import counted, duration, fixed, number, quantity
 from storage_sim.reporting.page import Bullets, Chart, KeyFigure, Page, Section, Table
-from storage_sim.reporting.run_service import verdict
+from storage_sim.reporting.run_service import service_section, verdict
 
 _LIMITS = (
     "The law of wear is one for ordinary lead-acid cells, calibrated to a cycle life and a float "
@@ -38,6 +38,7 @@ def life_page(folder: Path) -> Page:
     sections = [
         _health_section(results),
         _years_section(results.history),
+        *([service_section(results)] if summary["service"]["checks"] else []),
         *faults_sections(summary["faults"]),
         _trust_section(results),
     ]

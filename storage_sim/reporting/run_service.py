@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from storage_sim.io.results import Results
 from storage_sim.reporting.figures import BLUE, ORANGE, RED, translucent
 from storage_sim.reporting.formats import counted, duration, fixed, listed, megas, number, quantity
 from storage_sim.reporting.page import Badge, Block, Chart, Section, Table, Term
@@ -104,7 +105,7 @@ def power_section(run: RunData) -> Section:
     )
 
 
-def service_section(run: RunData) -> Section:
+def service_section(run: RunData | Results) -> Section:
     service = run.summary["service"]
     rows, failed = [], []
     for name, check in service["checks"].items():
@@ -137,7 +138,7 @@ def service_section(run: RunData) -> Section:
     return Section("Service", lead, blocks)
 
 
-def _soc_range(run: RunData) -> str:
+def _soc_range(run: RunData | Results) -> str:
     """Where the cells can hold the contracted power, if that is less than the SOC window."""
     plant, window = run.summary["plant"], run.scenario.dispatch
     direction = run.scenario.service.rules().direction
