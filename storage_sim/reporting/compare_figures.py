@@ -75,7 +75,7 @@ class Findings:
         """On the first measure in which the variants differ."""
         for measure in self.measures:
             means = {at: self.get(measure, at) for at in self.variants_with(measure)}
-            if len({round(mean, 6) for mean in means.values()}) > 1:
+            if len({round(mean, 4) for mean in means.values()}) > 1:
                 best = (max if measure.more_is_better else min)(means, key=means.__getitem__)
                 return self._sentence(measure, best, means)
         if len(self.variants_with(self.measures[0])) == 1:

@@ -81,6 +81,7 @@ def test_an_unguarded_script_in_an_event_loop_survives_a_killed_worker(
         [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )
     assert (done.returncode, done.stdout) == (0, "started\n"), done.stderr
+    assert "leaked" not in done.stderr
     assert not (tmp_path / "bomb").exists()
     assert_same(storage_sim.Comparison(tmp_path / "out"), expected)
 

@@ -55,7 +55,7 @@ class LocalWorkers:
 
         if slot not in self._executors:
             self._executors[slot] = ProcessPoolExecutor(
-                1, env=_ONE_THREAD, initializer=_follow_parent, initargs=(os.getpid(),)
+                1, env=_ONE_THREAD, initializer=_prepare_worker, initargs=(os.getpid(),)
             )
         try:
             future: Future[Outcome] = self._executors[slot].submit(execute, case, threads)
@@ -78,9 +78,13 @@ def _in_event_loop() -> bool:
     return True
 
 
-def _follow_parent(parent: int) -> None:
+def _prepare_worker(parent: int) -> None:
     """Ctrl-C is the parent's to handle, and a worker ends when the parent is killed."""
+    from tqdm import tqdm
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # mosaik's progress bars would make a semaphore, which is reported as leaked when a worker ends.
+    tqdm.set_lock(threading.RLock())
 
     def watch() -> None:
         while os.getppid() == parent:
