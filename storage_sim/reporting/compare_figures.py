@@ -59,7 +59,9 @@ class Findings:
         return [at for at in range(len(self.names)) if (measure.column, at) in self._rows]
 
     def get(self, measure: Measure, variant: int, column: str = "mean") -> float:
-        return float(self._rows.get((measure.column, variant), {}).get(column, math.nan))
+        value = float(self._rows.get((measure.column, variant), {}).get(column, math.nan))
+        # Anything smaller is the rounding of long sums.
+        return round(value, 9)
 
     def difference(self, measure: Measure, variant: int) -> str:
         """As in "+1.2 (+0.9 to +1.5)"; empty for the reference."""

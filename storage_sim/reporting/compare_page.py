@@ -65,8 +65,8 @@ def _title(measure: Measure) -> str:
 
 def _overview(findings: Findings) -> Section:
     tables: list[Block] = []
-    for first in range(0, len(findings.measures), 4):
-        measures = findings.measures[first : first + 4]
+    for first in range(0, len(findings.measures), 5):
+        measures = findings.measures[first : first + 5]
         rows = [
             [
                 Term(name, "reference" * (at == findings.reference)),
@@ -96,6 +96,7 @@ def _differences(findings: Findings) -> Section:
         if not np.nan_to_num(gap).any():
             continue
         whiskers = {"array": np.nan_to_num(high - gap), "color": figures.INK, "thickness": 1.2}
+        whiskers["visible"] = findings.summary["seeds"] > 1
         colours = [figures.PALETTE[at % len(figures.PALETTE)] for at in places]
         bars = figures.bars(gap, places, measure.label, colours, orientation="h", error_x=whiskers)
         figure = figures.figure(
