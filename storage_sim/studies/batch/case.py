@@ -1,6 +1,8 @@
 """One unit of work, and how a worker carries it out."""
 
+import gc
 import json
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -36,6 +38,7 @@ class Outcome(NamedTuple):
 
 def execute(case: Case, threads: int) -> Outcome:
     """Never raises, whatever the case does: a user's strategy is part of it."""
+    start_s = time.process_time()
     try:
         result = case.job(case.scenario, threads, **case.arguments)
         # Through JSON, so that a fresh result is the same as one read back from disk.
@@ -44,6 +47,11 @@ def execute(case: Case, threads: int) -> Outcome:
         return Outcome(error=str(error), bad_input=isinstance(error, InputError))
     except (Exception, SystemExit) as error:
         return Outcome(error=f"{type(error).__name__}: {error}")
+    finally:
+        # A finished simulation holds its cells in reference cycles, which Python frees only after
+        # many more. Collecting is slow, so it is done about once in each second of work.
+        if int(time.process_time()) > int(start_s):
+            gc.collect()
 
 
 def execute_remotely(
