@@ -25,7 +25,7 @@ class ClusterWorkers:
             from distributed import Client
         except ImportError:
             raise InputError(
-                "--scheduler needs Dask. Install it with: pip install 'storage-sim[dask]'"
+                "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
             ) from None
         self._address = address
         self._files: dict[Path, Any] = {}
