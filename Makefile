@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint docs benchmark clean
+.PHONY: run test lint docs benchmark validation clean
 
 run: .venv/installed
 	$(BIN)/storage-sim run wind-hydro --out results/wind-hydro --overwrite
@@ -22,6 +22,9 @@ docs: .venv/installed
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/speed
+
+validation: .venv/installed
+	$(BIN)/python benchmarks/validation ../shared/data
 
 clean:
 	rm -rf .venv build

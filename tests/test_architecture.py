@@ -11,7 +11,7 @@ LAYERS = [
     {"studies", "simulators"},
     {"reporting", "cosim"},
     {"io"},
-    {"fitting"},
+    {"fitting", "sizing"},
     {"control", "costs", "estimation", "grid", "plant"},
     {"ageing"},
     {"cell"},

@@ -13,7 +13,7 @@ from storage_sim.plant.battery import Battery
 from storage_sim.plant.converters import Converters
 from storage_sim.plant.settings import PlantSettings
 
-_SOC_GRID = np.linspace(0, 1, 21)
+_SOC_TOLERANCE = 1e-4
 
 
 class Endurance(NamedTuple):
@@ -52,24 +52,33 @@ def find_endurance(
     battery: Battery, converters: Converters, settings: PlantSettings, power_mw: float, sign: float
 ) -> Endurance:
     """For all clusters at one SOC, giving `power_mw`: discharge if `sign` is 1, charge if −1."""
-    # From the far end towards the edge: down from full on discharge, up from empty on charge.
-    socs = _SOC_GRID[:: -int(sign)]
-    edge = Endurance(float(socs[0]), battery.cell.nominal_voltage_v)
-    last_mw, rated_w = 0.0, converters.rated_battery_w(discharge=sign > 0)
-    for soc in socs.tolist():
+    rated_w = converters.rated_battery_w(discharge=sign > 0)
+
+    def held_at(soc: float) -> Endurance | None:
         source_v, ohm, limit_a = _steady_state(battery, soc, sign)
         if sign > 0:
             limit_a = np.minimum(limit_a, source_v / (2 * ohm))
         battery_w = np.minimum(limit_a * (source_v - sign * limit_a * ohm), rated_w)
         grid_mw = converters.grid_limits_mw(battery_w, discharge=sign > 0)
-        most_mw = float(converters.plant_limit_mw(grid_mw))
-        if most_mw < power_mw * (1 - 1e-9):
-            share = (last_mw - power_mw) / (last_mw - most_mw) if last_mw > power_mw else 0
-            return edge._replace(edge_soc=float(edge.edge_soc + share * (soc - edge.edge_soc)))
+        if converters.plant_limit_mw(grid_mw) < power_mw * (1 - 1e-9):
+            return None
         # The converters are taken at the efficiency of the limit, which the edge approaches.
         wanted_w = sign * battery_w * (power_mw / grid_mw.sum())
         root_v = np.sqrt(np.maximum(source_v**2 - 4 * ohm * wanted_w, 0))
         current_a = np.abs(2 * wanted_w / (source_v + root_v)).sum()
-        volts = 1e6 * power_mw / (current_a * settings.cells_per_cluster)
-        edge, last_mw = Endurance(soc, float(volts)), most_mw
+        return Endurance(soc, float(1e6 * power_mw / (current_a * settings.cells_per_cluster)))
+
+    # The limit only falls from the far end, which is full on discharge and empty on charge.
+    far_soc, failed_soc = (1.0, 0.0) if sign > 0 else (0.0, 1.0)
+    edge = held_at(far_soc)
+    if edge is None:
+        return Endurance(far_soc, battery.cell.nominal_voltage_v)
+    if whole_range := held_at(failed_soc):
+        return whole_range
+    while abs(edge.edge_soc - failed_soc) > _SOC_TOLERANCE:
+        middle = (edge.edge_soc + failed_soc) / 2
+        if held := held_at(middle):
+            edge = held
+        else:
+            failed_soc = middle
     return edge

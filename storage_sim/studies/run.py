@@ -65,7 +65,7 @@ def run(
     with writing(folder, resume=resume):
         spool.keep(_restore(simulation, folder, inputs))
         _advance(simulation, folder, spool, inputs)
-        summary = simulation.summary() | {"inputs_sha256": inputs}
+        summary: dict[str, Any] = simulation.summary() | {"inputs_sha256": inputs}
         if network is not None:
             summary["notes"].append("The network came from Python, and is not in scenario.toml.")
         _stage(simulation, folder.staged, spool, summary)

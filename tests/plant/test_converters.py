@@ -79,3 +79,11 @@ def test_endurance_foretells_where_full_power_ends(sign, start_soc):
         bench.battery.advance(converters.take_battery_power_w(1))
     # It takes the cells to be settled and unwarmed, so it errs on the safe side.
     assert 0 < sign * (edge.edge_soc - bench.truth("soc")) < 0.05
+
+
+def test_endurance_is_the_same_when_the_pcs_has_no_power_to_spare():
+    def edge_soc(rating_mw):
+        bench = Bench(packs_per_cluster=15, converter={"pcs_rating_mw": rating_mw})
+        return find_endurance(bench.battery, Converters(bench.plant, 1.0), bench.plant, 0.16, 1)[0]
+
+    assert edge_soc(0.16) == pytest.approx(edge_soc(0.161), abs=1e-3)
