@@ -7,8 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-LONG = {"duration_s": 36_000}
-LARGE = {"plant.units": 40, "service.power_mw": 160}
+SHORT = {"duration_s": 900}
+LONG = {"duration_s": 9000}
+LARGE = SHORT | {"plant.units": 40, "service.power_mw": 160}
 
 
 def measure(scenario: str, keys: dict[str, float]) -> tuple[float, float]:
@@ -28,7 +29,7 @@ def main() -> None:
     print("| Run | Stepping, s | Peak memory, MB |\n|---|---|---|")
     for label, scenario, keys in (
         ("`wind-hydro`", "wind-hydro", {}),
-        ("`fcr-replay`, one hour", "fcr-replay", {}),
+        ("`fcr-replay`, 15 min", "fcr-replay", SHORT),
         ("Ten times the duration", "fcr-replay", LONG),
         ("Ten times the cells", "fcr-replay", LARGE),
     ):

@@ -96,7 +96,11 @@ INLINE void update_block(const filter_string *string, const context *now, int b,
     block *cell = (block *)string->blocks + b;
     memory *kept = memory_of(string, b);
     if (now->opens_window) update_capacity(model, tables, cell, temperature_c);
+    const block *next = cell + 1;
+    prefetch(next, offsetof(block, filter) / sizeof(vec), 0, 1);
+    prefetch(memory_of(string, b + 1), 2, 0, 1);
     evidence seen = gather_evidence(model, tables, now, cell, voltage_v, temperature_c);
+    prefetch(&next->filter[OWN], (offsetof(block, fit) - offsetof(block, filter[OWN])) / sizeof(vec), 0, 1);
     if (options->parallelogram) {
         const vec moved = fabs(now->mean_current_a) > model->rest_current_a ? seen.soc_step : splat(0);
         seen.hysteresis_v = parallelogram_v(options, kept->loop, cell->soc + moved, moved) - seen.nominal.half_gap_v;
@@ -109,6 +113,7 @@ INLINE void update_block(const filter_string *string, const context *now, int b,
     lags lag;
     const transition move = transition_over(&step, 1, &lag);
     const encounter met = take_sample(&step, state, &move, kept);
+    prefetch(&next->fit[OWN], sizeof(identified) / sizeof(vec), 0, 1);
     keep_in_range(&step, cell, state, kept);
     cell->voltage_model_v = met.voltage_v;
     cell->soc_std = soc_std(model, now, &seen, state);

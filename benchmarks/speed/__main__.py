@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 # The plant on a bench and the NumPy twin are those of the tests.
 sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
 
-PARTS = ("libraries", "scaling", "steps", "limits")
+# The libraries come last, as JAX leaves its threads behind.
+PARTS = ("steps", "scaling", "limits", "libraries")
 
 
 def processor() -> str:

@@ -53,5 +53,5 @@ def run(steps: int, batch_steps: int, units: int) -> float:
             world.connect(unit, link, "c", time_shifted=True, initial_data={"c": 0})
         for simulator in (grid, controller, storage):
             world.connect(simulator.Entity(), recorder, "a")
-        world.run(until=steps, print_progress=False)
+        world.run(until=steps, print_progress=False, lazy_stepping=False)
     return perf_counter() - start_s

@@ -20,11 +20,9 @@ def voltage(x):
     return 1.95 + x[0] * (0.26 + x[0] * (0.03 * x[0] - 0.09)) - x[1] - x[2]
 
 
-def kernel(variant: Variant, clusters: int = 88, method: str = "imm-ukf") -> Trial:
+def kernel(variant: Variant, clusters: int = 88, **estimator: object) -> Trial:
     """Ours, on the plant's readings in regulation duty. The plant's own time is left out."""
-    bench = Bench(
-        variant=variant, clusters=clusters, packs_per_cluster=15, estimator={"method": method}
-    )
+    bench = Bench(variant=variant, clusters=clusters, packs_per_cluster=15, estimator=estimator)
     power_w, steps = cycle(regulation(5000)), max(4, 2000 // clusters)
 
     def trial() -> float:

@@ -13,12 +13,15 @@ def main() -> None:
             "filterpy IMM-UKF, no identification": contenders.filterpy_imm(),
             "NumPy twin, 3,450 cells": contenders.numpy_twin(),
             "storage-sim `imm-ukf`": contenders.kernel(one_thread),
-            "dynamax UKF": contenders.dynamax_ukf(),
+            "dynamax UKF, no identification": contenders.dynamax_ukf(),
+            "storage-sim `ukf`, no identification": contenders.kernel(
+                one_thread, method="ukf", identification={"enabled": False}
+            ),
             "storage-sim `ukf`": contenders.kernel(one_thread, method="ukf"),
         }
     )
-    filterpy, _, _, dynamax, _ = seconds.values()
-    against = [("filterpy", filterpy)] * 3 + [("dynamax", dynamax)] * 2
+    filterpy, _, _, dynamax, *_ = seconds.values()
+    against = [("filterpy", filterpy)] * 3 + [("dynamax", dynamax)] * 3
     rows = [
         [name, spread(1e9 * own), "" if own is other else f"{spread(other / own)} × {library}"]
         for (name, own), (library, other) in zip(seconds.items(), against, strict=True)

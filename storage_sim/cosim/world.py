@@ -58,7 +58,8 @@ def _run(loop: Loop, batches: Batches) -> None:
     ) as world:
         _wire(world, loop, batches)
         try:
-            world.run(until=batches.until, print_progress=False)
+            # The loop keeps its simulators in step, so mosaik need not hold any back.
+            world.run(until=batches.until, print_progress=False, lazy_stepping=False)
         finally:
             _cancel_leftovers(world.loop)
 

@@ -69,12 +69,12 @@ def number(inputs: InputData, entity: str, attribute: str, default: float) -> fl
 
 def total(inputs: InputData, entity: str, attribute: str) -> float:
     """The sum over an input's sources."""
-    sources = inputs.get(entity, {}).get(attribute)
-    if not sources:
-        return 0.0
-    return sum(
-        [_finite(value, entity, attribute) for value in sources.values() if value is not None]
-    )
+    result = 0.0
+    if entity in inputs and attribute in inputs[entity]:
+        for value in inputs[entity][attribute].values():
+            if value is not None:
+                result += _finite(value, entity, attribute)
+    return result
 
 
 def _finite(value: Any, entity: str, attribute: str) -> float:
@@ -167,10 +167,14 @@ class Adapter(mosaik_api_v3.Simulator):
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         read = self.outputs
+        data: OutputData = {}
         try:
-            return {
-                entity: {name: read[name](self._indices[entity]) for name in names}
-                for entity, names in outputs.items()
-            }
+            # Plain loops, as before Python 3.12 each comprehension costs a call.
+            for entity, names in outputs.items():
+                index = self._indices[entity]
+                values = data[entity] = {}
+                for name in names:
+                    values[name] = read[name](index)
         except KeyError as error:
             raise InputError(f"{error} is not an output here; see docs/mosaik.md.") from None
+        return data
