@@ -145,3 +145,9 @@ def test_one_and_two_threads_give_the_same_bits():
     assert one.battery.cells.data.tobytes() == two.battery.cells.data.tobytes()
     assert one.bms.cells.data.tobytes() == two.bms.cells.data.tobytes()
     assert one.bms.clusters.tobytes() == two.bms.clusters.tobytes()
+
+
+def test_the_band_owns_up_to_an_unknown_hysteresis():
+    bench = settled_bench(initial_hysteresis=0.5, estimator={"initial_hysteresis_std": 0.6})
+    assert bench.soc_error().mean() > 0.02
+    assert (bench.soc_error() < 1.96 * bench.bms.cells["soc_std"]).all()
