@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The install is editable: kernels are rebuilt on import, by the tools in .venv.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+export CYTHON := "$(CURDIR)/$(BIN)/cython"
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: run test lint docs benchmark validation clean
