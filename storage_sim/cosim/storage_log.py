@@ -1,7 +1,5 @@
 """Watches the storage's truth and estimates side by side, for the record. It steers nothing."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +23,7 @@ class StorageLog:
         self._service_mw = service_mw
         self._details = details
         self.score = EstimationScore(storage)
+        self._endurance: tuple[Endurance, Endurance] | None = None
         self._rows = 0
         self._flows: list[tuple[float, float, float]] = []
         self._truths: list[bytes] = []
@@ -48,12 +47,18 @@ class StorageLog:
         if self._details is not None:
             self._details.observe(self._rows)
 
-    @cached_property
+    @property
     def endurance(self) -> tuple[Endurance, Endurance]:
-        """On discharge and on charge. Delete it when the cells' parameters have changed."""
-        storage = self._storage
-        parts = storage.battery, storage.converters, storage.settings, self._service_mw
-        return find_endurance(*parts, 1.0), find_endurance(*parts, -1.0)
+        """On discharge and on charge."""
+        if self._endurance is None:
+            storage = self._storage
+            parts = storage.battery, storage.converters, storage.settings, self._service_mw
+            self._endurance = find_endurance(*parts, 1.0), find_endurance(*parts, -1.0)
+        return self._endurance
+
+    def forget_endurance(self) -> None:
+        """Call when the cells' parameters have changed."""
+        self._endurance = None
 
     def take_rows(self) -> Columns:
         """States at the start of each cell step since the last call, and means over it."""
@@ -122,4 +127,5 @@ class StorageLog:
     def load_state(self, state: State) -> None:
         self._rows = state["rows"]
         self.score.load_state(state["score"])
-        self.endurance = Endurance(*state["endurance"][0]), Endurance(*state["endurance"][1])
+        out, into = state["endurance"]
+        self._endurance = Endurance(*out), Endurance(*into)

@@ -162,7 +162,7 @@ class Course:
         upkeep.wear.write()
         upkeep.skip(3600 * span_h)
         self.storage.refresh()
-        vars(self.simulation.storage_log).pop("endurance", None)
+        self.simulation.storage_log.forget_endurance()
 
     def _pass(self, time_s: float, hours: float) -> None:
         """Retire the clusters that reached their limit in the `hours` up to `time_s`."""
