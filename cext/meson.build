@@ -43,6 +43,7 @@ modules = {
   '_cells': ['cells.c', 'sensors.c'],
   '_converters': [],
   '_cpu': [],
+  '_elementwise': [],
   '_filters': ['filters.c'],
   '_imm': ['imm.c'],
   '_score': ['score.c'],

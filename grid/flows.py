@@ -11,6 +11,7 @@ from storage_sim.grid.elements import Element, label
 from storage_sim.grid.model import NetworkModel
 from storage_sim.grid.notes import Notes, some
 from storage_sim.grid.solvers import BRANCH_ENDS, DirectSolver, Flow, solve_with_pandapower
+from storage_sim.kernels._elementwise import maximum, minimum
 
 MOST_FAILURES_NOTED = 10
 EXTREMES = ("voltage_min_pu", "voltage_max_pu", "loading_max_pct")
@@ -52,7 +53,7 @@ class PowerFlows:
                 'grid.mode = "replay".'
             )
         self.latest, self._count = flow, 1
-        self._extremes = [flow.voltage_pu.copy(), flow.voltage_pu.copy(), flow.loading_pct.copy()]
+        self._extremes = [flow.voltage_pu, flow.voltage_pu, flow.loading_pct]
 
     def note_solver(self) -> None:
         if self._direct is None:
@@ -70,9 +71,11 @@ class PowerFlows:
             return
         self.latest = flow
         lowest, highest, peak = self._extremes
-        np.minimum(lowest, flow.voltage_pu, out=lowest)
-        np.maximum(highest, flow.voltage_pu, out=highest)
-        np.maximum(peak, flow.loading_pct, out=peak)
+        self._extremes = [
+            minimum(lowest, flow.voltage_pu),
+            maximum(highest, flow.voltage_pu),
+            maximum(peak, flow.loading_pct),
+        ]
 
     def _solve(self, injections: FloatArray) -> Flow | None:
         if self._direct is not None:

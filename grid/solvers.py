@@ -1,6 +1,7 @@
 """Two ways to solve one AC power flow: pandapower's `runpp`, and its matrices solved directly."""
 
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from storage_sim.arrays import FloatArray
 from storage_sim.grid.model import NetworkModel
+from storage_sim.kernels._elementwise import maximum
 
 # For each end of a branch: the column of its bus, and whether it is the "from" side in
 # pandapower's own model, where a three-winding transformer is three branches.
@@ -17,7 +19,6 @@ BRANCH_ENDS = {
     "trafo": (("hv", 0, "Yf"), ("lv", 0, "Yt")),
     "trafo3w": (("hv", 0, "Yf"), ("mv", 1, "Yt"), ("lv", 2, "Yt")),
 }
-MOST_DENSE_ENTRIES = 5000
 
 
 class Flow(NamedTuple):
@@ -49,7 +50,8 @@ class DirectSolver:
     """lightsim2grid's Newton-Raphson on the matrices that pandapower has just solved.
 
     lightsim2grid's own converter knows neither switches nor three-winding transformers; this way
-    pandapower does all the modelling.
+    pandapower does all the modelling. Even small matrices stay sparse, to keep BLAS out of the
+    step, for the reason in cext/_elementwise.pyx.
     """
 
     def __init__(self, model: NetworkModel, injections: FloatArray, flow: Flow) -> None:
@@ -57,7 +59,7 @@ class DirectSolver:
         case, bus_of = net._ppc["internal"], net._pd2ppc_lookups["bus"]
         self._base_mva = float(case["baseMVA"])
         self._admittance = sparse.csc_matrix(case["Ybus"])
-        self._to_current = _compact(self._admittance)
+        self._to_current = self._admittance.tocsr()
         self._start = case["V"].copy()
         self._slack, self._pv, self._pq = (case[k].astype(np.int32) for k in ("ref", "pv", "pq"))
         self._weights = np.zeros(len(self._start))
@@ -69,9 +71,9 @@ class DirectSolver:
             for (table, row), weight in column:
                 sign = -1 if table == "load" else 1
                 to_power[bus_of[net[table].bus[row]], index] += sign * weight / self._base_mva
-        self._to_power = _compact(to_power)
+        self._to_power = to_power.tocsr()
         self._steady_power = case["Sbus"] - self._to_power @ injections
-        self._to_loading = _compact(_loading_matrix(net))
+        self._to_loading = _loading_matrix(net).tocsr()
         self._other_losses_mw = flow.losses_mw - self._branch_losses_mw(self._start)
         self._newton = getattr(algorithm, "NRSing_KLU", algorithm.NRSing_SparseLU)()
 
@@ -92,20 +94,21 @@ class DirectSolver:
         ):
             return None
         voltage = self._newton.get_V()
-        ends = np.abs(self._to_loading @ voltage).reshape(3, -1)
+        ends = _magnitude(self._to_loading @ voltage).reshape(3, -1)
         return Flow(
             self._other_losses_mw + self._branch_losses_mw(voltage),
-            np.abs(voltage)[self._buses],
-            np.maximum.reduce(ends),
+            _magnitude(voltage)[self._buses],
+            reduce(maximum, ends),
         )
 
     def _branch_losses_mw(self, voltage: Any) -> float:
-        return self._base_mva * float(np.vdot(self._to_current @ voltage, voltage).real)
+        power = voltage * (self._to_current @ voltage).conj()
+        return self._base_mva * float(power.real.sum())
 
 
-def _compact(matrix: Any) -> Any:
-    """Small matrices multiply faster when dense."""
-    return matrix.toarray() if math.prod(matrix.shape) <= MOST_DENSE_ENTRIES else matrix.tocsr()
+def _magnitude(phasors: Any) -> FloatArray:
+    """`np.abs`, without its AVX-512."""
+    return np.asarray(np.hypot(phasors.real, phasors.imag))
 
 
 def _loading_matrix(net: Any) -> Any:

@@ -27,16 +27,31 @@ class Idle(mosaik_api_v3.Simulator):
         return {entity: dict.fromkeys(names, 0.0) for entity, names in outputs.items()}
 
 
-def run(steps: int, batch_steps: int, units: int) -> float:
+class Calling(Idle):
+    def init(self, sid, time_resolution=1.0, call=None):
+        self.call = call
+        return super().init(sid, time_resolution)
+
+    def step(self, time, inputs, max_advance):
+        if time % 10 == 0:
+            self.call()
+        return time + 1
+
+
+def run(steps: int, batch_steps: int, units: int, every_tenth_step=None) -> float:
     """The seconds that it takes."""
     start_s = perf_counter()
     with mosaik.World(
-        {"Idle": {"python": f"{__name__}:Idle"}},
+        {name: {"python": f"{__name__}:{name}"} for name in ("Idle", "Calling")},
         cache=False,
         skip_greetings=True,
         configure_logging=False,
     ) as world:
-        grid, controller, storage = (world.start("Idle") for _ in range(3))
+        grid, controller = world.start("Idle"), world.start("Idle")
+        if every_tenth_step:
+            storage = world.start("Calling", call=every_tenth_step)
+        else:
+            storage = world.start("Idle")
         recorder = world.start("Idle", step_size=batch_steps).Entity()
         world.connect(
             grid.Entity(),

@@ -14,7 +14,7 @@ from storage_sim.cosim.simulation import Simulation
 from storage_sim.io.scenarios import load_scenario
 from storage_sim.io.spool import Spool
 
-ROUNDS = 7
+ROUNDS = 11
 KERNELS = ("Plant", "Sensors", "Estimator")
 
 

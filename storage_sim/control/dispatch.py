@@ -11,6 +11,7 @@ from storage_sim.control.refresh import Rota
 from storage_sim.control.services.messages import Reserve
 from storage_sim.control.settings import DispatchSettings
 from storage_sim.control.strategies import Offer, Strategy
+from storage_sim.kernels._elementwise import clip, minimum
 from storage_sim.kernels._share import Sharing
 
 # Power fades over about this time as a cluster nears the edge of the SOC window.
@@ -61,11 +62,11 @@ class Dispatcher:
         self._sharings.clear()
         if time_s >= self._next_plan_s:
             self._plan(time_s)
-        above_mwh = np.maximum(soc - settings.soc_min, 0) * energy_mwh
-        below_mwh = np.maximum(settings.soc_max - soc, 0) * energy_mwh
+        above_mwh = clip(soc - settings.soc_min, 0, np.inf) * energy_mwh
+        below_mwh = clip(settings.soc_max - soc, 0, np.inf) * energy_mwh
         self._limits_mw = {
-            1.0: np.minimum(estimates.discharge_limit_mw, above_mwh * self._fade_per_h),
-            -1.0: np.minimum(estimates.charge_limit_mw, below_mwh * self._fade_per_h),
+            1.0: minimum(estimates.discharge_limit_mw, above_mwh * self._fade_per_h),
+            -1.0: minimum(estimates.charge_limit_mw, below_mwh * self._fade_per_h),
         }
         table = np.array(
             [energy_mwh, soc * energy_mwh, above_mwh, below_mwh, *self._limits_mw.values()]
@@ -122,7 +123,7 @@ class Dispatcher:
     def _sharing(self, offer: Offer, sign: float, away: list[int]) -> Sharing:
         limit_mw: FloatArray = self._limits_mw[sign]
         if offer.limit_mw is not None:
-            limit_mw = np.minimum(limit_mw, offer.limit_mw)
+            limit_mw = minimum(limit_mw, offer.limit_mw)
         units_mw = self._unit_ratings_mw
         if away:
             limit_mw, units_mw = limit_mw.copy(), units_mw.copy()

@@ -9,6 +9,7 @@ from storage_sim.cell.health import resistance_from_soh
 from storage_sim.control.estimates import Estimates
 from storage_sim.control.settings import DispatchSettings
 from storage_sim.control.strategies import Offer, Strategy
+from storage_sim.kernels._elementwise import clip, exp
 
 # Of an equal share. A cluster with no wear to spare still follows the plant's SOC, slowly.
 _LEAST_SHARE = 0.01
@@ -49,14 +50,15 @@ class SohAware(Strategy):
 
     def offer(self, estimates: Estimates, sign: float) -> Offer:
         settings, soc, energy_mwh = self.settings, estimates.soc, estimates.energy_mwh
-        plant_soc = float(soc @ energy_mwh) / (float(energy_mwh.sum()) or 1)
+        # Not a dot product: BLAS has the cost that cext/_elementwise.pyx describes.
+        plant_soc = float((soc * energy_mwh).sum()) / (float(energy_mwh.sum()) or 1)
         # A cluster with twice the duty swings twice as far, but all close up near an edge of the
         # window, so that the last of the reserve can be had at full power.
         room = min(plant_soc - settings.soc_min, settings.soc_max - plant_soc) / 2
         room = min(max(room, 0), settings.soc_freedom)
         swing = (self._shares - 1) * (plant_soc - self._outlook.usual_soc)
-        apart = soc - plant_soc - np.minimum(np.maximum(swing, -room), room)
-        weight = self._shares * np.exp(apart * (sign / settings.balancing_span))
+        apart = soc - plant_soc - clip(swing, -room, room)
+        weight = self._shares * exp(apart * (sign / settings.balancing_span))
         limit_mw = estimates.discharge_limit_mw if sign > 0 else estimates.charge_limit_mw
         doubt_mw = settings.caution * estimates.limit_std_mw
         return Offer(weight, None, _USUAL_LOAD * limit_mw - doubt_mw)

@@ -7,6 +7,7 @@ import numpy as np
 from storage_sim.arrays import FloatArray, State
 from storage_sim.control.estimates import Estimates
 from storage_sim.control.settings import DispatchSettings
+from storage_sim.kernels._elementwise import clip, exp
 
 # A worn-out cluster keeps a small weight, to help when the others are at their limits.
 _LEAST_SOH = 0.05
@@ -53,14 +54,16 @@ class SocBalancing(Strategy):
 
     def offer(self, estimates: Estimates, sign: float) -> Offer:
         tilt = (estimates.soc - 0.5) * (sign / self.settings.balancing_span)
-        return Offer(estimates.energy_mwh * np.exp(tilt))
+        return Offer(estimates.energy_mwh * exp(tilt))
 
 
 class SohWeighted(SocBalancing):
     """In proportion to the health that is left, with the SOCs still held together."""
 
     def offer(self, estimates: Estimates, sign: float) -> Offer:
-        return Offer(super().offer(estimates, sign).weight * np.maximum(estimates.soh, _LEAST_SOH))
+        return Offer(
+            super().offer(estimates, sign).weight * clip(estimates.soh, _LEAST_SOH, np.inf)
+        )
 
 
 class Priority(Strategy):
