@@ -61,7 +61,7 @@ cdef class ConverterKernel:
                 double lag_mean):
         """One unit's step. Returns its active and reactive power, and its loss.
 
-        The lags are the shares of a set-point change that are made by the step's end and on average.
+        The lags are the shares of a set-point change made by the step's end, and on average.
         """
         cdef Py_ssize_t c, first = self.unit_start[unit], end = self.unit_start[unit + 1]
         cdef double gap, wanted, battery, total = 0, size = 0, bus = 0, lost = 0

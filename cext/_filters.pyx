@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange
 
-from imm cimport imm_cluster, imm_model, imm_sample
+from imm cimport check_readings, imm_cluster, imm_model, imm_sample
 from variants cimport address, block_field, field_slices
 
 
@@ -100,21 +100,17 @@ cdef class FilterKernel:
         cdef int c
         cdef char* voltages = address(voltage_v)
         cdef char* temperatures = address(temperature_c)
-        if not (mean_current_a.shape[0] == current_a.shape[0] == self.count
-                and voltage_v.nbytes == temperature_c.nbytes == self.count * self.row_bytes):
-            raise ValueError("the readings do not have this estimator's shape")
+        check_readings(mean_current_a, current_a, voltage_v, temperature_c, self.count,
+                       self.row_bytes)
         for c in prange(self.count, nogil=True, schedule="guided", num_threads=self.threads):
             self.update_cluster(c, step_s, mean_current_a[c], current_a[c], voltages, temperatures)
 
     cdef void update_cluster(self, int c, double step_s, double mean_current_a, double current_a,
                              char* voltages, char* temperatures) noexcept nogil:
         cdef filter_string string = self.string(c)
-        cdef imm_sample sample
-        sample.step_s = step_s
-        sample.mean_current_a = mean_current_a
-        sample.current_a = current_a
-        sample.voltage_v = voltages + c * self.row_bytes
-        sample.temperature_c = temperatures + c * self.row_bytes
+        cdef Py_ssize_t row = c * self.row_bytes
+        cdef imm_sample sample = imm_sample(step_s, mean_current_a, current_a, voltages + row,
+                                            temperatures + row)
         self.kernel.update(&string, &sample)
 
     def replay(self, const double[:, ::1] columns, scratch, results):

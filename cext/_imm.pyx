@@ -4,7 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from imm cimport imm_cluster, imm_for, imm_kernel, imm_model, imm_sample
+from imm cimport check_readings, imm_cluster, imm_for, imm_kernel, imm_model, imm_sample
 from variants cimport address, field_slices
 
 
@@ -54,20 +54,15 @@ cdef class ImmKernel:
         cdef int c, count = self.clusters.shape[0]
         cdef char* voltages = address(voltage_v)
         cdef char* temperatures = address(temperature_c)
-        if not (mean_current_a.shape[0] == current_a.shape[0] == count
-                and voltage_v.nbytes == temperature_c.nbytes == count * self.row_bytes):
-            raise ValueError("the readings do not have this estimator's shape")
+        check_readings(mean_current_a, current_a, voltage_v, temperature_c, count, self.row_bytes)
         for c in prange(count, nogil=True, schedule="guided", num_threads=self.threads):
             self.update_cluster(c, step_s, mean_current_a[c], current_a[c], voltages, temperatures)
 
     cdef void update_cluster(self, int c, double step_s, double mean_current_a, double current_a,
                              char* voltages, char* temperatures) noexcept nogil:
-        cdef imm_sample sample
-        sample.step_s = step_s
-        sample.mean_current_a = mean_current_a
-        sample.current_a = current_a
-        sample.voltage_v = voltages + c * self.row_bytes
-        sample.temperature_c = temperatures + c * self.row_bytes
+        cdef Py_ssize_t row = c * self.row_bytes
+        cdef imm_sample sample = imm_sample(step_s, mean_current_a, current_a, voltages + row,
+                                            temperatures + row)
         self.kernel.update(&self.model, self.tables, self.weights,
                            self.blocks + c * self.cluster_bytes, self.block_count,
                            &self.clusters[c], &sample)

@@ -44,3 +44,10 @@ cdef extern from "imm.h" nogil:
                        const imm_sample*) noexcept nogil
 
     const imm_kernel* imm_for(int isa, int single)
+
+
+cdef inline check_readings(const double[::1] mean_current_a, const double[::1] current_a,
+                           voltage_v, temperature_c, int clusters, Py_ssize_t row_bytes):
+    if not (mean_current_a.shape[0] == current_a.shape[0] == clusters
+            and voltage_v.nbytes == temperature_c.nbytes == clusters * row_bytes):
+        raise ValueError("the readings do not have this estimator's shape")
