@@ -22,13 +22,17 @@ typedef struct {
 /* Currents enter as volts over the nominal resistance, which keeps the coefficients near 1. */
 INLINE double arx_ohm(const imm_model *model) { return model->contact_ohm + model->diaphragm_ohm; }
 
-INLINE void seed_arx(const imm_model *model, arx *form, const lags *lag, vec ohmic, const vec gain[2], mask chosen) {
+INLINE void seed_arx(const imm_model *model, arx *form, const lags *lag, vec ohmic,
+                     const vec gain[2], mask chosen) {
     const vec pole[2] = {1 - lag->moved[FAST], 1 - lag->moved[SLOW]};
-    identified fresh = {.value = {[A1] = pole[0] + pole[1], [A2] = -pole[0] * pole[1], [B0] = ohmic + gain[0] + gain[1]}};
+    identified fresh = {.value = {[A1] = pole[0] + pole[1],
+                                  [A2] = -pole[0] * pole[1],
+                                  [B0] = ohmic + gain[0] + gain[1]}};
     fresh.value[B1] = -ohmic * fresh.value[A1] - gain[0] * pole[1] - gain[1] * pole[0];
     fresh.value[B2] = -ohmic * fresh.value[A2];
     for (int i = 0; i < PARAMETERS; i++)
-        fresh.covariance[pair(i, i)] = splat(model->prior_variance[i == OFFSET ? OFFSET : DIAPHRAGM]);
+        fresh.covariance[pair(i, i)] =
+            splat(model->prior_variance[i == OFFSET ? OFFSET : DIAPHRAGM]);
     for (size_t i = 0; i < sizeof fresh / sizeof(vec); i++)
         ((vec *)&form->fit)[i] = pick(chosen, ((vec *)&fresh)[i], ((vec *)&form->fit)[i]);
 }
@@ -42,31 +46,38 @@ INLINE void read_circuit(const imm_model *model, const context *now, const circu
     vec gain[2];
     gain[FAST] = (-c[B1] - ohmic * c[A1] - (c[B0] - ohmic) * pole[FAST]) / apart;
     gain[SLOW] = c[B0] - ohmic - gain[FAST];
-    chosen &= (pole[FAST] > 0) & (pole[SLOW] < 1) & (ohmic > 0) & (gain[FAST] > 0) & (gain[SLOW] > 0);
+    chosen &=
+        (pole[FAST] > 0) & (pole[SLOW] < 1) & (ohmic > 0) & (gain[FAST] > 0) & (gain[SLOW] > 0);
     vec value[OFFSET] = {(ohmic * unit_ohm - splat(model->contact_ohm)) / nominal->diaphragm_ohm};
     for (int k = 0; k < 2; k++) {
         value[FAST_GAIN + k] = gain[k] * unit_ohm / ((1 - pole[k]) * branch_ohm[k]);
-        value[FAST_RATE + k] = -coarse_log(pole[k]) * splat(model->time_constant_s[k] / now->step_s);
+        value[FAST_RATE + k] =
+            -coarse_log(pole[k]) * splat(model->time_constant_s[k] / now->step_s);
     }
     for (int i = 0; i < OFFSET; i++) fit->value[i] = pick(chosen, value[i], fit->value[i]);
     bound_factors(fit);
 }
 
-static __attribute__((noinline)) void identify_arx(const imm_model *model, const context *now, const evidence *seen,
-                                                   const lags *lag, vec drop_v, arx *form, identified *fit) {
+static __attribute__((noinline)) void identify_arx(const imm_model *model, const context *now,
+                                                   const evidence *seen, const lags *lag,
+                                                   vec drop_v, arx *form, identified *fit) {
     const double unit_ohm = arx_ohm(model);
     const vec *branch_ohm = seen->nominal.branch_ohm[now->mean_current_a < 0 ? CHARGE : DISCHARGE];
     const mask uneven = vabs(form->step_s - splat(now->step_s)) >= splat(0.1 * now->step_s);
     if (any(uneven)) {
         vec gain[2];
-        for (int k = 0; k < 2; k++) gain[k] = fit->value[FAST_GAIN + k] * branch_ohm[k] * lag->moved[k] / splat(unit_ohm);
-        seed_arx(model, form, lag, ohmic_resistance(model, &seen->nominal, fit) / splat(unit_ohm), gain, uneven);
+        for (int k = 0; k < 2; k++)
+            gain[k] = fit->value[FAST_GAIN + k] * branch_ohm[k] * lag->moved[k] / splat(unit_ohm);
+        seed_arx(model, form, lag, ohmic_resistance(model, &seen->nominal, fit) / splat(unit_ohm),
+                 gain, uneven);
         form->step_s = pick(uneven, splat(now->step_s), form->step_s);
     }
     const mask usable = seen->measured & ~uneven, learning = usable & (form->samples >= 2);
     if (now->excited) {
-        regression sample = {.gradient = {form->drop_v[0], form->drop_v[1], splat(unit_ohm * now->current_a),
-                                          splat(unit_ohm) * form->current_a[0], splat(unit_ohm) * form->current_a[1]}};
+        regression sample = {.gradient = {form->drop_v[0], form->drop_v[1],
+                                          splat(unit_ohm * now->current_a),
+                                          splat(unit_ohm) * form->current_a[0],
+                                          splat(unit_ohm) * form->current_a[1]}};
         vec error_v = drop_v - form->fit.value[OFFSET];
         for (int i = 0; i < OFFSET; i++) error_v -= form->fit.value[i] * sample.gradient[i];
         sample.error_v = pick(learning, error_v, splat(0));

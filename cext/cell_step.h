@@ -23,28 +23,34 @@ INLINE evidence gather_evidence(const imm_model *model, const real *tables, cons
     if (fabs(now->mean_current_a) > model->rest_current_a)
         cell->hysteresis += (splat(now->mean_current_a < 0 ? 1 : -1) - cell->hysteresis) *
                             relaxed(throughput * splat(1 / model->hysteresis_soc));
-    seen.nominal = nominal_circuit(model, tables, now->activation, cell->soc + seen.soc_step, temperature_c);
+    seen.nominal =
+        nominal_circuit(model, tables, now->activation, cell->soc + seen.soc_step, temperature_c);
     seen.hysteresis_v = cell->hysteresis * seen.nominal.half_gap_v;
     seen.soc_per_v = 1 / vmax(seen.nominal.emf_slope_v, splat(0.02));
     /* As an unknown hysteresis settles, the SOC that the voltage shows moves with it. */
-    seen.soc_noise = splat(model->soc_variance_per_s * now->step_s) +
-                     splat(model->soc_variance_per_soc) * throughput +
-                     splat(now->hysteresis_settled) * square(seen.nominal.half_gap_v * seen.soc_per_v);
+    seen.soc_noise =
+        splat(model->soc_variance_per_s * now->step_s) +
+        splat(model->soc_variance_per_soc) * throughput +
+        splat(now->hysteresis_settled) * square(seen.nominal.half_gap_v * seen.soc_per_v);
     return seen;
 }
 
-/* One mode's state equation. A branch's noise gives it a standing error in proportion to its drive. */
+/* One mode's state equation. A branch's noise gives it a standing error in proportion to
+   its drive. */
 INLINE transition mode_transition(const imm_model *model, const context *now, const evidence *seen,
                                   const identified *fit, int mode, const lags *lag) {
     const int way = mode == DYNAMIC_DISCHARGE ? DISCHARGE : CHARGE;
     transition move = {.keep = {splat(1)}, .add = {seen->soc_step}, .noise = {seen->soc_noise}};
-    UNROLL for (int k = 0; k < 2; k++) {
+    UNROLL
+    for (int k = 0; k < 2; k++) {
         const vec moved = lag->moved[k];
-        const vec drive_v = fit->value[FAST_GAIN + k] * seen->nominal.branch_ohm[way][k] * splat(now->mean_current_a);
+        const vec drive_v = fit->value[FAST_GAIN + k] * seen->nominal.branch_ohm[way][k] *
+                            splat(now->mean_current_a);
         move.keep[1 + k] = 1 - moved;
         move.add[1 + k] = moved * drive_v;
         move.noise[1 + k] = moved * (2 - moved) *
-            (square(splat(model->polarisation_error) * drive_v) + splat(model->polarisation_variance));
+                            (square(splat(model->polarisation_error) * drive_v) +
+                             splat(model->polarisation_variance));
     }
     return move;
 }
@@ -56,7 +62,8 @@ typedef struct {
 
 INLINE expectation expect(const imm_model *model, const context *now, const evidence *seen,
                           const identified *fit, const forecast *foreseen) {
-    const vec current_a = splat(now->current_a), ohmic_ohm = ohmic_resistance(model, &seen->nominal, fit);
+    const vec current_a = splat(now->current_a),
+              ohmic_ohm = ohmic_resistance(model, &seen->nominal, fit);
     expectation expected = {.ohmic_v = ohmic_ohm * current_a};
     expected.voltage_v = foreseen->voltage_v + (seen->hysteresis_v - ohmic_ohm * current_a);
     expected.innovation_v = pick(seen->measured, seen->voltage_v - expected.voltage_v, splat(0));
@@ -68,12 +75,13 @@ INLINE expectation expect(const imm_model *model, const context *now, const evid
 
 INLINE doubt doubt_sample(const imm_model *model, const context *now, const expectation *expected,
                           const belief *state, const forecast *foreseen, vec error_scale) {
-    return weigh_sample(model, now, error_scale, expected->ohmic_v + state->mean[1] + state->mean[2],
-                        expected->innovation_v, square(foreseen->cross[0]) / state->covariance[0],
-                        expected->variance);
+    return weigh_sample(model, now, error_scale,
+                        expected->ohmic_v + state->mean[1] + state->mean[2], expected->innovation_v,
+                        square(foreseen->cross[0]) / state->covariance[0], expected->variance);
 }
 
-/* Moves the cell's SOC by a belief's mean, within 0 to 1, and returns what to take from that mean. */
+/* Moves the cell's SOC by a belief's mean, within 0 to 1, and returns what to take from
+   that mean. */
 INLINE vec move_origin(block *cell, vec mean) {
     const vec soc = clamp(cell->soc + mean, 0, 1);
     const vec shift = pick((soc > 0) & (soc < 1), soc - cell->soc, mean);
@@ -81,8 +89,10 @@ INLINE vec move_origin(block *cell, vec mean) {
     return shift;
 }
 
-/* No amount of averaging removes a steady voltage error, so it is added to the filter's own variance. */
-INLINE vec soc_std(const imm_model *model, const context *now, const evidence *seen, const belief *fused) {
+/* No amount of averaging removes a steady voltage error, so it is added to the filter's own
+   variance. */
+INLINE vec soc_std(const imm_model *model, const context *now, const evidence *seen,
+                   const belief *fused) {
     const vec bias = splat(model->voltage_bias_v * model->voltage_bias_v) +
                      square(splat(model->polarisation_error / 2) * fused->mean[1 + SLOW]) +
                      square(splat(model->hysteresis_error) * seen->hysteresis_v) +
@@ -91,12 +101,16 @@ INLINE vec soc_std(const imm_model *model, const context *now, const evidence *s
     return variance * inverse_sqrt(variance);
 }
 
-INLINE mask is_sound(const imm_model *model, const block *cell, const identified *fit, const belief *fused) {
-    const vec probe = cell->soc_std + cell->voltage_model_v + cell->diaphragm_sum + fit->value[OFFSET] +
-                      cell->corrections_v + cell->trend + cell->nominal_v[FAST] + cell->nominal_v[SLOW];
+INLINE mask is_sound(const imm_model *model, const block *cell, const identified *fit,
+                     const belief *fused) {
+    const vec probe = cell->soc_std + cell->voltage_model_v + cell->diaphragm_sum +
+                      fit->value[OFFSET] + cell->corrections_v + cell->trend +
+                      cell->nominal_v[FAST] + cell->nominal_v[SLOW];
     vec least = vmin(fused->covariance[pair(1, 1)], fused->covariance[pair(2, 2)]);
-    UNROLL for (int i = 0; i < PARAMETERS; i++) least = vmin(least, fit->covariance[pair(i, i)]);
-    return (vabs(probe) < splat(1e12)) & (least > 0) & (cell->outliers < splat(model->failure_samples));
+    UNROLL
+    for (int i = 0; i < PARAMETERS; i++) least = vmin(least, fit->covariance[pair(i, i)]);
+    return (vabs(probe) < splat(1e12)) & (least > 0) &
+           (cell->outliers < splat(model->failure_samples));
 }
 
 INLINE cell_estimate report(const imm_model *model, const context *now, const circuit *nominal,
@@ -104,25 +118,35 @@ INLINE cell_estimate report(const imm_model *model, const context *now, const ci
     const identified *fit = &cell->fit[now->regime];
     const vec ohmic_ohm = ohmic_resistance(model, nominal, fit);
     cell_estimate estimate = {
-        .soc = cell->soc, .soc_std = cell->soc_std, .soh = cell->soh, .soh_std = cell->soh_std,
+        .soc = cell->soc,
+        .soc_std = cell->soc_std,
+        .soh = cell->soh,
+        .soh_std = cell->soh_std,
         .soc_per_as = cell->soc_per_as,
         .probability = {cell->probability[0], cell->probability[1], cell->probability[2]},
         .resting_v = cell->voltage_model_v + ohmic_ohm * splat(now->current_a) + relaxing_v,
-        .charge_voltage_v = nominal->charge_voltage_v, .ohmic_variance = fit->covariance[0]};
-    UNROLL for (int way = 0; way < 2; way++) {
-        estimate.ohm[way] = ohmic_ohm + nominal->emf_slope_v * cell->soc_per_as * splat(now->step_s);
-        UNROLL for (int k = 0; k < 2; k++)
-            estimate.ohm[way] += lag->moved[k] * fit->value[FAST_GAIN + k] * nominal->branch_ohm[way][k];
+        .charge_voltage_v = nominal->charge_voltage_v,
+        .ohmic_variance = fit->covariance[0]};
+    UNROLL
+    for (int way = 0; way < 2; way++) {
+        estimate.ohm[way] =
+            ohmic_ohm + nominal->emf_slope_v * cell->soc_per_as * splat(now->step_s);
+        UNROLL
+        for (int k = 0; k < 2; k++)
+            estimate.ohm[way] +=
+                lag->moved[k] * fit->value[FAST_GAIN + k] * nominal->branch_ohm[way][k];
     }
     return estimate;
 }
 
-/* Restarts the cells whose filters failed, and adds all to their cluster. Returns the sound ones. */
-INLINE mask close_step(const imm_model *model, const real *tables, const context *now, const evidence *seen,
-                       block *cell, const belief *fused, const lags *active, vec temperature_c, vec weight,
-                       totals *sum) {
+/* Restarts the cells whose filters failed, and adds all to their cluster. Returns the
+   sound ones. */
+INLINE mask close_step(const imm_model *model, const real *tables, const context *now,
+                       const evidence *seen, block *cell, const belief *fused, const lags *active,
+                       vec temperature_c, vec weight, totals *sum) {
     const mask sound = is_sound(model, cell, &cell->fit[now->regime], fused);
-    vec relaxing_v = active->moved[FAST] * fused->mean[1 + FAST] + active->moved[SLOW] * fused->mean[1 + SLOW];
+    vec relaxing_v =
+        active->moved[FAST] * fused->mean[1 + FAST] + active->moved[SLOW] * fused->mean[1 + SLOW];
     if (__builtin_expect(any(~sound), 0)) {
         restart(model, tables, cell, ~sound, temperature_c, now->window_s);
         cell->resets += pick(sound, splat(0), splat(1));

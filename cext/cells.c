@@ -27,7 +27,8 @@ typedef struct {
 
 INLINE progress branch_progress(const cells_model *model, const block *cell) {
     progress moved;
-    UNROLL for (int k = 0; k < 2; k++) {
+    UNROLL
+    for (int k = 0; k < 2; k++) {
         const vec x = cell->branch_rate_per_s[k] * splat(model->step_s);
         moved.end[k] = relaxed(x);
         moved.mean[k] = 1 - moved.end[k] / x;
@@ -35,11 +36,13 @@ INLINE progress branch_progress(const cells_model *model, const block *cell) {
     return moved;
 }
 
-/* Gassing (Schiffer et al. 2007) and self-discharge: charge that leaves without passing the terminals. */
+/* Gassing (Schiffer et al. 2007) and self-discharge: charge that leaves without passing the
+   terminals. */
 INLINE vec side_current(const cells_model *model, const block *cell) {
     const vec warmth = cell->temperature_c - 25;
     const vec overvoltage = cell->voltage_v - splat(model->gassing_voltage_v);
-    const vec gassing = cell->gassing_scale * splat(model->gassing_current_a) *
+    const vec gassing =
+        cell->gassing_scale * splat(model->gassing_current_a) *
         vexp(splat(model->gassing_per_v) * overvoltage + splat(model->gassing_per_k) * warmth);
     return gassing + cell->self_discharge_a * vexp(splat(model->self_discharge_per_k) * warmth);
 }
@@ -52,7 +55,8 @@ INLINE void update_sources(const real *tables, block *cell, position soc) {
 INLINE void update_resistances(const real *tables, block *cell, position soc, double activation) {
     const position warmth = locate_temperature(cell->temperature_c);
     cell->ohmic_ohm = cell->contact_ohm + cell->diaphragm_ohm *
-        lookup(tables, DIAPHRAGM_BY_SOC, soc) * lookup(tables, DIAPHRAGM_BY_TEMPERATURE, warmth);
+                                              lookup(tables, DIAPHRAGM_BY_SOC, soc) *
+                                              lookup(tables, DIAPHRAGM_BY_TEMPERATURE, warmth);
     const vec factor = lookup(tables, POLARISATION_BY_TEMPERATURE, warmth);
     const vec fast = cell->branch_scale[FAST] * factor * splat(activation);
     const vec slow = cell->branch_scale[SLOW] * factor;
@@ -77,7 +81,8 @@ INLINE void look_ahead(const cells_model *model, const cells_cluster *cluster, b
     const vec emf_ohm = cell->emf_slope_v * soc_per_a;
     const vec resting_v = terminal_voltage(cell, splat(0)), leak_v = emf_ohm * cell->side_current_a;
     vec mean_v = resting_v - leak_v / 2, end_v = resting_v - leak_v;
-    UNROLL for (int k = 0; k < 2; k++) {
+    UNROLL
+    for (int k = 0; k < 2; k++) {
         mean_v += moved->mean[k] * cell->polarisation_v[k];
         end_v += moved->end[k] * cell->polarisation_v[k];
     }
@@ -86,11 +91,13 @@ INLINE void look_ahead(const cells_model *model, const cells_cluster *cluster, b
     const vec headroom_v[2] = {end_v - splat(model->cutoff_voltage_v),
                                splat(cluster->charge_voltage_v) - end_v};
     const vec swing[2] = {1 + cell->hysteresis, 1 - cell->hysteresis};
-    UNROLL for (int way = 0; way < 2; way++) {
+    UNROLL
+    for (int way = 0; way < 2; way++) {
         vec mean_ohm = cell->ohmic_ohm + emf_ohm / 2;
         vec end_ohm = cell->ohmic_ohm + emf_ohm +
                       swing[way] * cell->hysteresis_v * cell->hysteresis_per_soc * soc_per_a;
-        UNROLL for (int k = 0; k < 2; k++) {
+        UNROLL
+        for (int k = 0; k < 2; k++) {
             mean_ohm += moved->mean[k] * cell->branch_ohm[way][k];
             end_ohm += moved->end[k] * cell->branch_ohm[way][k];
         }
@@ -111,7 +118,8 @@ INLINE void add_state(const block *cell, vec weight, totals *sum) {
     sum->temperature_c += weight * cell->temperature_c;
 }
 
-/* Moves SOC, and returns the power that side reactions take. A full cell turns its surplus into gas. */
+/* Moves SOC, and returns the power that side reactions take. A full cell turns its surplus into
+   gas. */
 INLINE vec move_charge(const cells_model *model, block *cell, vec current_a) {
     const vec soc_per_a = cell->soc_per_as * splat(model->step_s);
     const vec offered = -(current_a + cell->side_current_a) * soc_per_a;
@@ -119,7 +127,8 @@ INLINE vec move_charge(const cells_model *model, block *cell, vec current_a) {
     const vec move = stored + cell->soc_remainder, soc = cell->soc + move;
     cell->soc_remainder = move - (soc - cell->soc);
     cell->soc = soc;
-    const vec half_slope_v = cell->emf_slope_v / 2, mean_emf_v = cell->emf_v + half_slope_v * offered;
+    const vec half_slope_v = cell->emf_slope_v / 2,
+              mean_emf_v = cell->emf_v + half_slope_v * offered;
     return cell->side_current_a * mean_emf_v +
            (offered - stored) / soc_per_a * (mean_emf_v + half_slope_v * stored);
 }
@@ -130,7 +139,8 @@ INLINE vec pass_current(const cells_model *model, const cells_cluster *cluster, 
     const vec current_a = splat(cluster->current_a);
     const int way = cluster->current_a < 0 ? CHARGE : DISCHARGE;
     vec drop_v = current_a * cell->ohmic_ohm - cell->hysteresis * cell->hysteresis_v;
-    UNROLL for (int k = 0; k < 2; k++) {
+    UNROLL
+    for (int k = 0; k < 2; k++) {
         const vec gap_v = current_a * cell->branch_ohm[way][k] - cell->polarisation_v[k];
         drop_v += cell->polarisation_v[k] + moved->mean[k] * gap_v;
         cell->polarisation_v[k] += moved->end[k] * gap_v;
@@ -149,8 +159,10 @@ INLINE vec pass_current(const cells_model *model, const cells_cluster *cluster, 
 INLINE totals empty_totals(const cells_model *model) {
     return (totals){
         .limit_a = {splat(model->max_discharge_current_a), splat(model->max_charge_current_a)},
-        .voltage_min_v = splat(INFINITY), .voltage_max_v = splat(-INFINITY),
-        .soc_min = splat(INFINITY), .soc_max = splat(-INFINITY)};
+        .voltage_min_v = splat(INFINITY),
+        .voltage_max_v = splat(-INFINITY),
+        .soc_min = splat(INFINITY),
+        .soc_max = splat(-INFINITY)};
 }
 
 INLINE void publish(const totals *sum, cells_cluster *cluster) {
@@ -159,8 +171,8 @@ INLINE void publish(const totals *sum, cells_cluster *cluster) {
     cluster->discharge_ohm = lane_sum(sum->ohm[DISCHARGE]);
     cluster->charge_ohm = lane_sum(sum->ohm[CHARGE]);
     /* Past half the short-circuit current, more current gives less power. */
-    const double out_a = fmax(0, fmin(lane_min(sum->limit_a[DISCHARGE]),
-                                      source_v / (2 * cluster->discharge_ohm)));
+    const double out_a =
+        fmax(0, fmin(lane_min(sum->limit_a[DISCHARGE]), source_v / (2 * cluster->discharge_ohm)));
     const double in_a = fmax(0, lane_min(sum->limit_a[CHARGE]));
     cluster->discharge_limit_w = out_a * (source_v - out_a * cluster->discharge_ohm);
     cluster->charge_limit_w = in_a * (source_v + in_a * cluster->charge_ohm);
@@ -180,8 +192,8 @@ INLINE double solve_current(const cells_cluster *cluster, double power_w) {
     return power_w == 0 ? 0 : 2 * power_w / (cluster->source_v + root);
 }
 
-static void refresh(const cells_model *model, const void *tables, const void *weights,
-                    void *blocks, int block_count, cells_cluster *cluster) {
+static void refresh(const cells_model *model, const void *tables, const void *weights, void *blocks,
+                    int block_count, cells_cluster *cluster) {
     const double activation = activation_share(cluster->branch_current_a, model->activation_knee_a);
     totals sum = empty_totals(model);
     for (int b = 0; b < block_count; b++) {
@@ -198,9 +210,9 @@ static void refresh(const cells_model *model, const void *tables, const void *we
     publish(&sum, cluster);
 }
 
-static void advance(const cells_model *model, const void *tables, const void *weights,
-                    void *blocks, int block_count, cells_cluster *cluster, double power_w,
-                    void *voltage_v, void *temperature_c) {
+static void advance(const cells_model *model, const void *tables, const void *weights, void *blocks,
+                    int block_count, cells_cluster *cluster, double power_w, void *voltage_v,
+                    void *temperature_c) {
     const unsigned saved = flush_subnormals();
     cluster->power_w = fmax(-cluster->charge_limit_w, fmin(power_w, cluster->discharge_limit_w));
     cluster->current_a = solve_current(cluster, cluster->power_w);
@@ -236,12 +248,27 @@ static void advance(const cells_model *model, const void *tables, const void *we
 }
 
 #define FIELD(member) BLOCK_FIELD(block, member)
-static const block_field fields[] = {
-    FIELD(soc), FIELD(soc_remainder), FIELD(polarisation_v), FIELD(hysteresis),
-    FIELD(temperature_c), FIELD(voltage_v), FIELD(soc_per_as), FIELD(contact_ohm),
-    FIELD(diaphragm_ohm), FIELD(branch_scale), FIELD(branch_rate_per_s), FIELD(hysteresis_scale),
-    FIELD(hysteresis_per_soc), FIELD(gassing_scale), FIELD(self_discharge_a), FIELD(emf_v),
-    FIELD(emf_slope_v), FIELD(hysteresis_v), FIELD(ohmic_ohm), FIELD(branch_ohm),
-    FIELD(side_current_a), {0}};
+static const block_field fields[] = {FIELD(soc),
+                                     FIELD(soc_remainder),
+                                     FIELD(polarisation_v),
+                                     FIELD(hysteresis),
+                                     FIELD(temperature_c),
+                                     FIELD(voltage_v),
+                                     FIELD(soc_per_as),
+                                     FIELD(contact_ohm),
+                                     FIELD(diaphragm_ohm),
+                                     FIELD(branch_scale),
+                                     FIELD(branch_rate_per_s),
+                                     FIELD(hysteresis_scale),
+                                     FIELD(hysteresis_per_soc),
+                                     FIELD(gassing_scale),
+                                     FIELD(self_discharge_a),
+                                     FIELD(emf_v),
+                                     FIELD(emf_slope_v),
+                                     FIELD(hysteresis_v),
+                                     FIELD(ohmic_ohm),
+                                     FIELD(branch_ohm),
+                                     FIELD(side_current_a),
+                                     {0}};
 
 const cells_kernel THIS_VARIANT(cells) = {sizeof(block) / sizeof(vec), fields, refresh, advance};

@@ -14,16 +14,18 @@ typedef struct {
 } circuit;
 
 INLINE vec charge_voltage(const imm_model *model, vec temperature_c) {
-    return splat(model->charge_voltage_v) + splat(model->charge_voltage_v_per_k) * (temperature_c - 25);
+    return splat(model->charge_voltage_v) +
+           splat(model->charge_voltage_v_per_k) * (temperature_c - 25);
 }
 
-INLINE circuit nominal_circuit(const imm_model *model, const real *tables, double activation, vec soc,
-                               vec temperature_c) {
+INLINE circuit nominal_circuit(const imm_model *model, const real *tables, double activation,
+                               vec soc, vec temperature_c) {
     const position at = locate_soc(soc), warmth = locate_temperature(temperature_c);
     const vec slow = lookup(tables, POLARISATION_BY_TEMPERATURE, warmth);
     const vec fast = slow * splat(activation);
     circuit nominal;
-    nominal.diaphragm_ohm = splat(model->diaphragm_ohm) * lookup(tables, DIAPHRAGM_BY_TEMPERATURE, warmth);
+    nominal.diaphragm_ohm =
+        splat(model->diaphragm_ohm) * lookup(tables, DIAPHRAGM_BY_TEMPERATURE, warmth);
     nominal.diaphragm_ohm *= lookup(tables, DIAPHRAGM_BY_SOC, at);
     nominal.emf_v = lookup_with_slope(tables, OCV, at, &nominal.emf_slope_v);
     nominal.half_gap_v = lookup(tables, HYSTERESIS, at);

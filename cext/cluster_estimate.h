@@ -17,14 +17,17 @@ typedef struct {
 } totals;
 
 INLINE totals empty_totals(void) {
-    return (totals){.soc_min = splat(INFINITY), .soc_max = splat(-INFINITY),
-                    .soh_min = splat(INFINITY), .limit_a = {splat(1e9), splat(1e9)}};
+    return (totals){.soc_min = splat(INFINITY),
+                    .soc_max = splat(-INFINITY),
+                    .soh_min = splat(INFINITY),
+                    .limit_a = {splat(1e9), splat(1e9)}};
 }
 
 INLINE void add_cell(const imm_model *model, const cell_estimate *cell, vec weight, totals *sum) {
     const vec headroom_v[2] = {cell->resting_v - splat(model->cutoff_voltage_v),
                                cell->charge_voltage_v - cell->resting_v};
-    UNROLL for (int way = 0; way < 2; way++)
+    UNROLL
+    for (int way = 0; way < 2; way++)
         sum->limit_a[way] = vmin(headroom_v[way] / cell->ohm[way], sum->limit_a[way]);
     sum->cells += weight;
     sum->voltage_v += weight * cell->resting_v;
@@ -38,13 +41,15 @@ INLINE void add_cell(const imm_model *model, const cell_estimate *cell, vec weig
     sum->soh_min = vmin(sum->soh_min, cell->soh);
     sum->soh_std += weight * cell->soh_std;
     sum->soc_per_as += weight * cell->soc_per_as;
-    UNROLL for (int mode = 0; mode < MODES; mode++) sum->probability[mode] += weight * cell->probability[mode];
+    UNROLL
+    for (int mode = 0; mode < MODES; mode++)
+        sum->probability[mode] += weight * cell->probability[mode];
 }
 
 /* A limit is uncertain through the voltage reading, and through the resistance over the distance
    from the present current. One standard deviation is held back. */
-INLINE void publish_limits(const imm_model *model, const totals *sum, double cells, double current_a,
-                           imm_cluster *cluster) {
+INLINE void publish_limits(const imm_model *model, const totals *sum, double cells,
+                           double current_a, imm_cluster *cluster) {
     const double volts = cluster->voltage_v = lane_sum(sum->voltage_v);
     const double ohm = cluster->resistance_ohm = lane_sum(sum->ohm);
     const double relative_variance = lane_sum(sum->ohmic_variance) / cells;
@@ -52,7 +57,8 @@ INLINE void publish_limits(const imm_model *model, const totals *sum, double cel
     const double rated_a[2] = {fmin(model->max_discharge_current_a, volts / (2 * ohm)),
                                model->max_charge_current_a};
     double limit_a[2], std_a[2];
-    UNROLL for (int way = 0; way < 2; way++) {
+    UNROLL
+    for (int way = 0; way < 2; way++) {
         const double expected_a = lane_min(sum->limit_a[way]);
         const double distance_a = (way == DISCHARGE ? expected_a : -expected_a) - current_a;
         std_a[way] = sqrt(reading_a * reading_a + relative_variance * distance_a * distance_a);
@@ -63,7 +69,8 @@ INLINE void publish_limits(const imm_model *model, const totals *sum, double cel
     cluster->limit_std_w = volts * fmax(std_a[DISCHARGE], std_a[CHARGE]);
 }
 
-INLINE void publish(const imm_model *model, const totals *sum, double current_a, imm_cluster *cluster) {
+INLINE void publish(const imm_model *model, const totals *sum, double current_a,
+                    imm_cluster *cluster) {
     const double cells = lane_sum(sum->cells), each = 1 / cells;
     cluster->soc = each * lane_sum(sum->soc);
     cluster->soc_min = lane_min(sum->soc_min);
@@ -73,7 +80,8 @@ INLINE void publish(const imm_model *model, const totals *sum, double current_a,
     cluster->soh_min = lane_min(sum->soh_min);
     cluster->soh_std = each * lane_sum(sum->soh_std);
     cluster->capacity_ah = cells / (3600 * lane_sum(sum->soc_per_as));
-    for (int mode = 0; mode < MODES; mode++) cluster->probability[mode] = each * lane_sum(sum->probability[mode]);
+    for (int mode = 0; mode < MODES; mode++)
+        cluster->probability[mode] = each * lane_sum(sum->probability[mode]);
     cluster->resets += lane_sum(sum->resets);
     publish_limits(model, sum, cells, current_a, cluster);
 }

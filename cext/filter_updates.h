@@ -32,7 +32,8 @@ INLINE forecast linear_forecast(const belief *state, const real *tables, vec soc
     forecast seen;
     seen.voltage_v = lookup_with_slope(tables, OCV, locate(soc_origin + state->mean[0]), &slope_v) -
                      state->mean[1] - state->mean[2];
-    UNROLL for (int i = 0; i < STATES; i++)
+    UNROLL
+    for (int i = 0; i < STATES; i++)
         seen.cross[i] = slope_v * state->covariance[pair(i, 0)] - state->covariance[pair(i, 1)] -
                         state->covariance[pair(i, 2)];
     seen.variance = slope_v * seen.cross[0] - seen.cross[1] - seen.cross[2];
@@ -48,23 +49,28 @@ SHARED forecast foresee(const filtering *step, const belief *state) {
 
 SHARED encounter meet(const filtering *step, const belief *state) {
     encounter met = {.foreseen = foresee(step, state)};
-    const expectation expected = expect(step->model, step->now, step->seen, step->fit, &met.foreseen);
+    const expectation expected =
+        expect(step->model, step->now, step->seen, step->fit, &met.foreseen);
     const doubt doubted = step->model->error_variance > 0
-        ? doubt_sample(step->model, step->now, &expected, state, &met.foreseen, step->noise_scale)
-        : no_doubt();
+                              ? doubt_sample(step->model, step->now, &expected, state,
+                                             &met.foreseen, step->noise_scale)
+                              : no_doubt();
     met.voltage_v = expected.voltage_v;
     met.innovation_v = expected.innovation_v;
     met.boost = doubted.boost;
-    met.noise = step->noise_scale * vmax(expected.variance - met.foreseen.variance, splat(step->model->voltage_variance)) +
+    met.noise = step->noise_scale * vmax(expected.variance - met.foreseen.variance,
+                                         splat(step->model->voltage_variance)) +
                 doubted.variance;
-    met.outlier = doubted.outlier |
-                  (square(met.innovation_v) > (met.foreseen.variance + met.noise) * square(splat(step->model->gate)));
+    met.outlier =
+        doubted.outlier | (square(met.innovation_v) >
+                           (met.foreseen.variance + met.noise) * square(splat(step->model->gate)));
     return met;
 }
 
 /* Returns the precision that the sample was given, and leaves the corrected voltage in `met`. */
 SHARED vec correct(const filtering *step, belief *state, encounter *met) {
-    const vec variance = gated_variance(met->innovation_v, met->foreseen.variance + met->noise, step->model->gate);
+    const vec variance =
+        gated_variance(met->innovation_v, met->foreseen.variance + met->noise, step->model->gate);
     const vec precision = pick(step->seen->measured, 1 / variance, splat(0));
     ukf_correct(state, &met->foreseen, met->innovation_v * met->boost, precision);
     met->voltage_v += met->foreseen.variance * precision * met->innovation_v;
@@ -86,14 +92,17 @@ INLINE encounter matched_update(const filtering *step, belief *state, vec *histo
 
     vec sum = {0};
     for (int k = window - 1; k >= 0; k--)
-        sum += squares[k] = pick(measured, k ? squares[k - 1] : square(met.innovation_v), squares[k]);
-    history[MATCHED_COUNT] = vmin(history[MATCHED_COUNT] + pick(measured, splat(1), splat(0)), splat(window));
+        sum += squares[k] =
+            pick(measured, k ? squares[k - 1] : square(met.innovation_v), squares[k]);
+    history[MATCHED_COUNT] =
+        vmin(history[MATCHED_COUNT] + pick(measured, splat(1), splat(0)), splat(window));
     const vec mean_square = sum / vmax(history[MATCHED_COUNT], splat(1));
     /* R = F + the spread of the sigma points' voltages, but never below what the sensors allow. */
     met.noise = vmax(mean_square + met.foreseen.variance, met.noise);
     const vec precision = correct(step, state, &met);
     /* Q = K F Kᵀ, kept as its square root. */
-    for (int i = 0; i < STATES; i++) root[i] = met.foreseen.cross[i] * precision * vsqrt(mean_square);
+    for (int i = 0; i < STATES; i++)
+        root[i] = met.foreseen.cross[i] * precision * vsqrt(mean_square);
     return met;
 }
 
@@ -125,10 +134,13 @@ INLINE encounter continuous_update(const filtering *step, belief *state, const t
     belief ahead = *state;
     predict(&ahead, whole);
     encounter met = meet(step, &ahead);
-    const vec inner_v = met.foreseen.voltage_v + met.innovation_v, known_v = met.voltage_v - met.foreseen.voltage_v;
+    const vec inner_v = met.foreseen.voltage_v + met.innovation_v,
+              known_v = met.voltage_v - met.foreseen.voltage_v;
     const vec before_v = pick(history[0] > 0, history[0], inner_v);
-    const vec widened = gated_variance(met.innovation_v, met.foreseen.variance + met.noise, step->model->gate);
-    const vec noise = splat(substeps) * (met.noise + (widened - (met.foreseen.variance + met.noise)));
+    const vec widened =
+        gated_variance(met.innovation_v, met.foreseen.variance + met.noise, step->model->gate);
+    const vec noise =
+        splat(substeps) * (met.noise + (widened - (met.foreseen.variance + met.noise)));
     for (int k = 0; k < substeps; k++) {
         predict(state, half);
         const forecast foreseen = foresee(step, state);

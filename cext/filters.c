@@ -5,7 +5,7 @@
 typedef struct {
     vec noise_scale[2]; /* on the variance of SOC's drift and of a sample; a search varies them */
     vec stream[2];
-    vec loop[2];        /* SOC gone along the parallelogram's first and second slope */
+    vec loop[2]; /* SOC gone along the parallelogram's first and second slope */
     arx form;
     vec history[];
 } memory;
@@ -14,25 +14,33 @@ enum { OWN = DYNAMIC_DISCHARGE }; /* the one mode of a cell's block that is used
 
 static int history_vectors(const filter_options *options) {
     switch (options->method) {
-    case AUKF: return MATCHED_SQUARES + options->length;
-    case MIUKF: return STATES * options->length;
-    case UPF: return options->length * (int)(sizeof(particle) / sizeof(vec));
-    default: return 1;
+        case AUKF:
+            return MATCHED_SQUARES + options->length;
+        case MIUKF:
+            return STATES * options->length;
+        case UPF:
+            return options->length * (int)(sizeof(particle) / sizeof(vec));
+        default:
+            return 1;
     }
 }
 
 INLINE memory *memory_of(const filter_string *string, int b) {
-    return (memory *)((vec *)string->memory + b * (sizeof(memory) / sizeof(vec) + history_vectors(string->options)));
+    return (memory *)((vec *)string->memory +
+                      b * (sizeof(memory) / sizeof(vec) + history_vectors(string->options)));
 }
 
 SHARED void forget(const filter_options *options, const block *cell, memory *kept, mask chosen) {
     const size_t vectors = sizeof(arx) / sizeof(vec) + history_vectors(options);
-    for (size_t i = 0; i < vectors; i++) ((vec *)&kept->form)[i] = pick(chosen, splat(0), ((vec *)&kept->form)[i]);
+    for (size_t i = 0; i < vectors; i++)
+        ((vec *)&kept->form)[i] = pick(chosen, splat(0), ((vec *)&kept->form)[i]);
     if (options->method == UPF)
-        start_particles((particle *)kept->history, options->length, &cell->filter[OWN], kept->stream, chosen);
+        start_particles((particle *)kept->history, options->length, &cell->filter[OWN],
+                        kept->stream, chosen);
 }
 
-/* The OCV's height above the discharge curve. Its slopes are those of the SOC at which it left it. */
+/* The OCV's height above the discharge curve. Its slopes are those of the SOC at which it
+   left it. */
 INLINE vec parallelogram_v(const filter_options *options, vec loop[2], vec soc, vec soc_step) {
     const vec wanted = loop[0] + soc_step;
     loop[0] = clamp(wanted, 0, options->first_slope_soc);
@@ -40,7 +48,8 @@ INLINE vec parallelogram_v(const filter_options *options, vec loop[2], vec soc, 
     const vec reversal = clamp(soc - loop[0] - loop[1], 0, 1);
     vec height_v = {0};
     for (int k = 0; k < 2; k++)
-        height_v += loop[k] * (splat(options->slope_v[k][0]) * (1 - reversal) + splat(options->slope_v[k][1]) * reversal);
+        height_v += loop[k] * (splat(options->slope_v[k][0]) * (1 - reversal) +
+                               splat(options->slope_v[k][1]) * reversal);
     return height_v;
 }
 
@@ -56,9 +65,11 @@ SHARED transition transition_over(const filtering *step, double share, lags *lag
     return move;
 }
 
-INLINE encounter take_sample(const filtering *step, belief *state, const transition *move, memory *kept) {
+INLINE encounter take_sample(const filtering *step, belief *state, const transition *move,
+                             memory *kept) {
     const int method = step->options->method;
-    if (method == UPF) return particle_update(step, state, move, (particle *)kept->history, kept->stream);
+    if (method == UPF)
+        return particle_update(step, state, move, (particle *)kept->history, kept->stream);
     if (method == UKBF) {
         lags unused;
         const transition half = transition_over(step, 0.5 / step->options->length, &unused);
@@ -68,8 +79,10 @@ INLINE encounter take_sample(const filtering *step, belief *state, const transit
     if (method == AUKF) return matched_update(step, state, kept->history);
     if (method == MIUKF) return repeated_update(step, state, kept->history);
     encounter met = meet(step, state);
-    if (method == COULOMB) met.outlier = (mask){0};
-    else correct(step, state, &met);
+    if (method == COULOMB)
+        met.outlier = (mask){0};
+    else
+        correct(step, state, &met);
     return met;
 }
 
@@ -100,15 +113,19 @@ INLINE void update_block(const filter_string *string, const context *now, int b,
     prefetch(next, offsetof(block, filter) / sizeof(vec), 0, 1);
     prefetch(memory_of(string, b + 1), 2, 0, 1);
     evidence seen = gather_evidence(model, tables, now, cell, voltage_v, temperature_c);
-    prefetch(&next->filter[OWN], (offsetof(block, fit) - offsetof(block, filter[OWN])) / sizeof(vec), 0, 1);
+    prefetch(&next->filter[OWN],
+             (offsetof(block, fit) - offsetof(block, filter[OWN])) / sizeof(vec), 0, 1);
     if (options->parallelogram) {
-        const vec moved = fabs(now->mean_current_a) > model->rest_current_a ? seen.soc_step : splat(0);
-        seen.hysteresis_v = parallelogram_v(options, kept->loop, cell->soc + moved, moved) - seen.nominal.half_gap_v;
+        const vec moved =
+            fabs(now->mean_current_a) > model->rest_current_a ? seen.soc_step : splat(0);
+        seen.hysteresis_v = parallelogram_v(options, kept->loop, cell->soc + moved, moved) -
+                            seen.nominal.half_gap_v;
     }
     seen.soc_step -= splat(options->self_discharge_per_s * now->step_s);
     seen.soc_noise *= kept->noise_scale[0];
 
-    const filtering step = {model, options, tables, now, &seen, &cell->fit[OWN], cell->soc, kept->noise_scale[1]};
+    const filtering step = {model, options,         tables,    now,
+                            &seen, &cell->fit[OWN], cell->soc, kept->noise_scale[1]};
     belief *state = &cell->filter[OWN];
     lags lag;
     const transition move = transition_over(&step, 1, &lag);
@@ -122,12 +139,16 @@ INLINE void update_block(const filter_string *string, const context *now, int b,
     if (model->identify) {
         const vec drop_v = (seen.nominal.emf_v - voltage_v) + seen.hysteresis_v;
         cell->probability[OWN] = splat(1);
-        if (options->arx) identify_arx(model, now, &seen, &lag, drop_v - cell->corrections_v, &kept->form, &cell->fit[OWN]);
-        else identify(model, now, &seen.nominal, cell, &lag, drop_v, seen.measured);
+        if (options->arx)
+            identify_arx(model, now, &seen, &lag, drop_v - cell->corrections_v, &kept->form,
+                         &cell->fit[OWN]);
+        else
+            identify(model, now, &seen.nominal, cell, &lag, drop_v, seen.measured);
         cell->corrections_v += lookup(tables, OCV, locate(cell->soc)) - seen.nominal.emf_v;
     }
     cell->diaphragm_sum += (cell->fit[OWN].value[DIAPHRAGM] - 1) * splat(now->step_s);
-    for (int mode = 0; mode < MODES; mode++) cell->probability[mode] = splat(mode == string->cluster->regime);
+    for (int mode = 0; mode < MODES; mode++)
+        cell->probability[mode] = splat(mode == string->cluster->regime);
 
     const belief closing = *state;
     const mask sound = close_step(model, tables, now, &seen, cell, &closing, &lag, temperature_c,
@@ -140,13 +161,15 @@ SHARED void update(const filter_string *string, const imm_sample *sample) {
     const context now = begin_step(string->model, string->cluster, sample, string->block_count, 1);
     totals sum = empty_totals();
     for (int b = 0; b < string->block_count; b++)
-        update_block(string, &now, b, ((const vec *)sample->voltage_v)[b], ((const vec *)sample->temperature_c)[b], &sum);
+        update_block(string, &now, b, ((const vec *)sample->voltage_v)[b],
+                     ((const vec *)sample->temperature_c)[b], &sum);
     publish(string->model, &sum, now.current_a, string->cluster);
     restore_subnormals(saved);
 }
 
 static void start_filters(const filter_string *string) {
-    start(string->model, string->tables, string->weights, string->blocks, string->block_count, string->cluster);
+    start(string->model, string->tables, string->weights, string->blocks, string->block_count,
+          string->cluster);
     for (int b = 0; b < string->block_count; b++)
         forget(string->options, (block *)string->blocks + b, memory_of(string, b), ~(mask){0});
 }
@@ -168,8 +191,11 @@ static void replay(const filter_string *string, const filter_log *log) {
     }
 }
 
-static const block_field memory_fields[] = {
-    BLOCK_FIELD(memory, noise_scale), BLOCK_FIELD(memory, stream), BLOCK_FIELD(memory, loop),
-    BLOCK_FIELD(memory, form), {0}};
+static const block_field memory_fields[] = {BLOCK_FIELD(memory, noise_scale),
+                                            BLOCK_FIELD(memory, stream),
+                                            BLOCK_FIELD(memory, loop),
+                                            BLOCK_FIELD(memory, form),
+                                            {0}};
 
-const filter_kernel THIS_VARIANT(filters) = {memory_fields, history_vectors, start_filters, update, replay};
+const filter_kernel THIS_VARIANT(filters) = {memory_fields, history_vectors, start_filters, update,
+                                             replay};

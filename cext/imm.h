@@ -42,8 +42,8 @@ typedef struct {
     double resets;
 } imm_cluster;
 
-/* One sample: the mean current since the last one, and the values at its end. NaN is a missing voltage.
-   A log's first sample has a step of zero, and may be repeated. */
+/* One sample: the mean current since the last one, and the values at its end. NaN is a missing
+   voltage. A log's first sample has a step of zero, and may be repeated. */
 typedef struct {
     double step_s, mean_current_a, current_a;
     const void *voltage_v, *temperature_c;

@@ -1,4 +1,5 @@
-/* What the IMM keeps for each cell, and how it starts, restarts and turns resistance into health. */
+/* What the IMM keeps for each cell, and how it starts, restarts and turns resistance
+   into health. */
 #ifndef IMM_CELL_H
 #define IMM_CELL_H
 
@@ -21,18 +22,22 @@ typedef struct {
 
 /* Eq. 25: the SOH that is lost as the diaphragm resistance grows by its value when new. */
 INLINE double soh_per_factor(const imm_model *model) {
-    return model->diaphragm_ohm / (model->end_of_life_ohm - model->contact_ohm - model->diaphragm_ohm);
+    return model->diaphragm_ohm /
+           (model->end_of_life_ohm - model->contact_ohm - model->diaphragm_ohm);
 }
 
-INLINE void update_capacity(const imm_model *model, const real *tables, block *cell, vec temperature_c) {
+INLINE void update_capacity(const imm_model *model, const real *tables, block *cell,
+                            vec temperature_c) {
     const vec left = 1 - (1 - clamp(cell->soh, -1, 1.2)) * splat(1 - model->end_of_life_capacity);
     const vec usable = lookup(tables, CAPACITY_BY_TEMPERATURE, locate_temperature(temperature_c));
     cell->soc_per_as = 1 / (splat(model->capacity_as) * cell->capacity_scale * left * usable);
 }
 
-/* Puts the chosen lanes back to their priors, keeping the last SOC and SOH where they are numbers. */
-static __attribute__((noinline)) void restart(const imm_model *model, const real *tables, block *cell,
-                                              mask chosen, vec temperature_c, double window_s) {
+/* Puts the chosen lanes back to their priors, keeping the last SOC and SOH where they
+   are numbers. */
+static __attribute__((noinline)) void restart(const imm_model *model, const real *tables,
+                                              block *cell, mask chosen, vec temperature_c,
+                                              double window_s) {
     block fresh = {.resets = cell->resets, .capacity_scale = cell->capacity_scale};
     fresh.soc = pick(cell->soc == cell->soc, clamp(cell->soc, 0, 1), splat(0.5));
     fresh.soh = pick(cell->soh == cell->soh, clamp(cell->soh, -5, 2), splat(1));
@@ -57,11 +62,13 @@ static __attribute__((noinline)) void restart(const imm_model *model, const real
         ((vec *)cell)[i] = pick(chosen, ((vec *)&fresh)[i], ((vec *)cell)[i]);
 }
 
-/* Eqs. 23–25: the probability-weighted diaphragm resistance, averaged over the window just ended. */
-static __attribute__((noinline)) void close_window(const imm_model *model, block *cell, double window_s,
-                                                   const double regime_s[MODES]) {
+/* Eqs. 23–25: the probability-weighted diaphragm resistance, averaged over the window
+   just ended. */
+static __attribute__((noinline)) void close_window(const imm_model *model, block *cell,
+                                                   double window_s, const double regime_s[MODES]) {
     /* The modes learn from different samples, so their errors average out; the sensors' do not. */
-    vec variance = square(splat(model->resistance_bias * (1 + model->contact_ohm / model->diaphragm_ohm)));
+    vec variance =
+        square(splat(model->resistance_bias * (1 + model->contact_ohm / model->diaphragm_ohm)));
     for (int mode = 0; mode < MODES; mode++)
         variance += square(splat(regime_s[mode] / window_s)) * cell->fit[mode].covariance[0];
     cell->soh = 1 - cell->diaphragm_sum * splat(soh_per_factor(model) / window_s);

@@ -1,4 +1,5 @@
-/* Online identification within the IMM: only the mode that the string is in learns from a sample. */
+/* Online identification within the IMM: only the mode that the string is in learns from
+   a sample. */
 #ifndef IMM_IDENTIFY_H
 #define IMM_IDENTIFY_H
 
@@ -12,8 +13,10 @@ typedef struct {
 
 INLINE lags branch_lags(const imm_model *model, const context *now, const identified *fit) {
     lags lag;
-    UNROLL for (int k = 0; k < 2; k++)
-        lag.moved[k] = relaxed(splat(now->lag_s / model->time_constant_s[k]) * fit->value[FAST_RATE + k]);
+    UNROLL
+    for (int k = 0; k < 2; k++)
+        lag.moved[k] =
+            relaxed(splat(now->lag_s / model->time_constant_s[k]) * fit->value[FAST_RATE + k]);
     return lag;
 }
 
@@ -23,8 +26,8 @@ INLINE vec ohmic_resistance(const imm_model *model, const circuit *nominal, cons
 
 /* A mode that has seen little starts from what the last mode learnt. Otherwise a rare mode, such
    as constant voltage, would report its prior as the cell's health. */
-static __attribute__((noinline, unused)) void hand_over(const imm_model *model, const identified *from,
-                                                        identified *to) {
+static __attribute__((noinline, unused)) void hand_over(const imm_model *model,
+                                                        const identified *from, identified *to) {
     const mask ignorant = to->covariance[0] > 4 * from->covariance[0];
     if (!any(ignorant)) return;
     for (int i = 0; i < PARAMETERS; i++) {
@@ -40,17 +43,20 @@ static __attribute__((noinline, unused)) void hand_over(const imm_model *model, 
 }
 
 /* Advances the regressors, and fits `drop_v`: the OCV less the measured voltage. */
-INLINE void identify(const imm_model *model, const context *now, const circuit *nominal, block *cell,
-                     const lags *lag, vec drop_v, mask measured) {
+INLINE void identify(const imm_model *model, const context *now, const circuit *nominal,
+                     block *cell, const lags *lag, vec drop_v, mask measured) {
     identified *fit = &cell->fit[now->regime];
     const int way = now->mean_current_a < 0 ? CHARGE : DISCHARGE;
     regression sample;
     sample.gradient[DIAPHRAGM] = nominal->diaphragm_ohm * splat(now->current_a);
     vec polarisation_v = {0};
-    UNROLL for (int k = 0; k < 2; k++) {
-        const vec gap_v = nominal->branch_ohm[way][k] * splat(now->mean_current_a) - cell->nominal_v[k];
+    UNROLL
+    for (int k = 0; k < 2; k++) {
+        const vec gap_v =
+            nominal->branch_ohm[way][k] * splat(now->mean_current_a) - cell->nominal_v[k];
         const vec nominal_spans = splat(now->step_s / model->time_constant_s[k]);
-        cell->sensitivity_v[k] = (1 - lag->moved[k]) * (cell->sensitivity_v[k] + nominal_spans * gap_v);
+        cell->sensitivity_v[k] =
+            (1 - lag->moved[k]) * (cell->sensitivity_v[k] + nominal_spans * gap_v);
         cell->nominal_v[k] += lag->moved[k] * gap_v;
         sample.gradient[FAST_GAIN + k] = cell->nominal_v[k];
         sample.gradient[FAST_RATE + k] = fit->value[FAST_GAIN + k] * cell->sensitivity_v[k];
@@ -63,8 +69,10 @@ INLINE void identify(const imm_model *model, const context *now, const circuit *
     const vec modelled_v = fit->value[OFFSET] + ohmic_ohm * splat(now->current_a) + polarisation_v;
     sample.error_v = pick(measured, drop_v - cell->corrections_v - modelled_v, splat(0));
     /* Most of the branches' error is in their gains, which the fit itself removes. */
-    const double share = model->polarisation_error / 5 + (model->error_variance > 0) * model->overvoltage_error;
-    sample.noise = splat(model->voltage_variance) + ohmic_ohm * current_noise + square(splat(share) * polarisation_v);
+    const double share =
+        model->polarisation_error / 5 + (model->error_variance > 0) * model->overvoltage_error;
+    sample.noise = splat(model->voltage_variance) + ohmic_ohm * current_noise +
+                   square(splat(share) * polarisation_v);
     sample.weight = pick(measured, cell->probability[now->regime], splat(0));
     sample.bias = nominal->diaphragm_ohm * current_noise;
     const rls_rules rules = {model->prior_variance, now->step_s / model->memory_s,
@@ -74,7 +82,8 @@ INLINE void identify(const imm_model *model, const context *now, const circuit *
     rls_update(fit, &cell->trend, &sample, &rules);
     bound_factors(fit);
     /* The branches are moved to where the new time constants would have brought them. */
-    UNROLL for (int k = 0; k < 2; k++)
+    UNROLL
+    for (int k = 0; k < 2; k++)
         cell->nominal_v[k] += cell->sensitivity_v[k] * (fit->value[FAST_RATE + k] - rate[k]);
 }
 

@@ -13,13 +13,14 @@ typedef struct {
     int regime, last_regime, charging, excited, settling, opens_window, closes_window;
 } context;
 
-/* The charger holds the voltage of the highest cell, so one cell at the limit sets the string's regime. */
-INLINE int observe_regime(const imm_model *model, const imm_cluster *cluster, const imm_sample *sample,
-                          int block_count) {
+/* The charger holds the voltage of the highest cell, so one cell at the limit sets the string's
+   regime. */
+INLINE int observe_regime(const imm_model *model, const imm_cluster *cluster,
+                          const imm_sample *sample, int block_count) {
     if (sample->current_a > model->rest_current_a) return DYNAMIC_DISCHARGE;
     /* A real charger goes on to float: a lower voltage, held on a full cell. */
-    if (model->error_variance > 0 && cluster->regime == CONSTANT_VOLTAGE && cluster->soc_max > 0.95 &&
-        sample->current_a < -model->rest_current_a)
+    if (model->error_variance > 0 && cluster->regime == CONSTANT_VOLTAGE &&
+        cluster->soc_max > 0.95 && sample->current_a < -model->rest_current_a)
         return CONSTANT_VOLTAGE;
     const vec *voltage_v = sample->voltage_v, *temperature_c = sample->temperature_c;
     vec excess_v = splat(-INFINITY);
@@ -54,18 +55,20 @@ INLINE void plan_identification(const imm_model *model, imm_cluster *cluster, do
     cluster->slow_current_a += -expm1(-now->step_s / model->time_constant_s[SLOW]) *
                                (now->mean_current_a - cluster->slow_current_a);
     for (int mode = 0; mode < MODES; mode++)
-        cluster->offset_drift[mode] +=
-            model->offset_variance_per_s * now->step_s + model->offset_variance_per_soc * throughput;
+        cluster->offset_drift[mode] += model->offset_variance_per_s * now->step_s +
+                                       model->offset_variance_per_soc * throughput;
     if (now->excited) {
         now->offset_drift = cluster->offset_drift[now->regime];
         cluster->offset_drift[now->regime] = 0;
     }
 }
 
-INLINE void plan_doubt(const imm_model *model, imm_cluster *cluster, double throughput, context *now) {
+INLINE void plan_doubt(const imm_model *model, imm_cluster *cluster, double throughput,
+                       context *now) {
     const double quick_s = 30, renewal_s = 86400, longest_step_s = 60;
     now->quick_share = now->step_s > 0 ? fmin(1, now->step_s / quick_s) : 0.5;
-    now->slow_share = fmin(1, 1e-9 + throughput / model->error_renewal_soc + now->step_s / renewal_s);
+    now->slow_share =
+        fmin(1, 1e-9 + throughput / model->error_renewal_soc + now->step_s / renewal_s);
     now->settling = cluster->age_s < model->settling_s;
     if (!now->settling) return;
     cluster->age_s += fmin(now->step_s, longest_step_s);
@@ -78,9 +81,12 @@ INLINE void plan_doubt(const imm_model *model, imm_cluster *cluster, double thro
 /* A method with one mode keeps its parameters under DYNAMIC_DISCHARGE, whatever the regime. */
 INLINE context begin_step(const imm_model *model, imm_cluster *cluster, const imm_sample *sample,
                           int block_count, int modes) {
-    context now = {.step_s = sample->step_s, .lag_s = sample->step_s,
-                   .mean_current_a = sample->mean_current_a, .current_a = sample->current_a,
-                   .last_regime = (int)cluster->regime, .charging = sample->current_a < -model->rest_current_a};
+    context now = {.step_s = sample->step_s,
+                   .lag_s = sample->step_s,
+                   .mean_current_a = sample->mean_current_a,
+                   .current_a = sample->current_a,
+                   .last_regime = (int)cluster->regime,
+                   .charging = sample->current_a < -model->rest_current_a};
     /* A log that opens on charge is taken to have been charging for a while. */
     if (now.step_s == 0 && now.charging) now.lag_s = model->time_constant_s[SLOW];
     now.activation = activation_share(now.mean_current_a, model->activation_knee_a);

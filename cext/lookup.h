@@ -64,7 +64,8 @@ INLINE vec lookup(const real *tables, int curve, position at) {
     return lookup_with_slope(tables, curve, at, &slope);
 }
 
-/* Butler–Volmer: the share of its small-signal resistance that the fast branch keeps at a current. */
+/* Butler–Volmer: the share of its small-signal resistance that the fast branch keeps at
+   a current. */
 INLINE double activation_share(double current_a, double knee_a) {
     const double x = fabs(current_a) / knee_a;
     return x < 1e-6 ? 1 : asinh(x) / x;

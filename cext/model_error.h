@@ -18,16 +18,21 @@ typedef struct {
 INLINE doubt no_doubt(void) { return (doubt){.boost = splat(1)}; }
 
 /* `explained` is the variance of the voltage that comes from SOC, and `variance` is all of it. */
-static __attribute__((noinline)) doubt weigh_sample(const imm_model *model, const context *now, vec error_scale,
-                                                    vec overvoltage_v, vec innovation_v, vec explained, vec variance) {
-    vec error = error_scale * splat(model->error_variance) + square(splat(model->overvoltage_error) * overvoltage_v);
-    const vec stretch = gated_variance(innovation_v, variance + error, model->gate) / (variance + error);
+static __attribute__((noinline)) doubt weigh_sample(const imm_model *model, const context *now,
+                                                    vec error_scale, vec overvoltage_v,
+                                                    vec innovation_v, vec explained, vec variance) {
+    vec error = error_scale * splat(model->error_variance) +
+                square(splat(model->overvoltage_error) * overvoltage_v);
+    const vec stretch =
+        gated_variance(innovation_v, variance + error, model->gate) / (variance + error);
     error *= stretch;
-    const vec share = vmax(splat(now->quick_share) * (1 - error / explained), splat(now->slow_share));
+    const vec share =
+        vmax(splat(now->quick_share) * (1 - error / explained), splat(now->slow_share));
     doubt result = {.variance = error / share, .boost = splat(1), .outlier = stretch > 1};
     /* The starting polarisation and hysteresis were guesses, so the first samples are forgotten. */
     if (now->settling)
-        result.boost = (variance + result.variance) / (variance + error / vmax(share, splat(now->quick_share)));
+        result.boost = (variance + result.variance) /
+                       (variance + error / vmax(share, splat(now->quick_share)));
     return result;
 }
 
@@ -44,7 +49,8 @@ INLINE vec narrowing_at_full(const context *now, vec overshoot, vec soc_step, ve
 INLINE void narrow(belief *state, vec factor) {
     state->mean[0] *= factor;
     state->covariance[0] *= factor;
-    UNROLL for (int i = 0; i < STATES; i++) state->covariance[pair(i, 0)] *= factor;
+    UNROLL
+    for (int i = 0; i < STATES; i++) state->covariance[pair(i, 0)] *= factor;
 }
 
 #endif

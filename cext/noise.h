@@ -13,7 +13,8 @@ INLINE uint64_t derive_key(uint64_t key, uint64_t number) {
     return z ^ (z >> 31);
 }
 
-/* Uniform on (0, 1) in 2²³ steps, which both precisions hold exactly. The mixer is MurmurHash3's. */
+/* Uniform on (0, 1) in 2²³ steps, which both precisions hold exactly. The mixer
+   is MurmurHash3's. */
 INLINE vec uniform(uint32_t key, uvec counter) {
     uvec z = counter * 0x9e3779b9u + key;
     z = (z ^ (z >> 16)) * 0x85ebca6bu;
@@ -35,15 +36,18 @@ INLINE vec gaussian(uint64_t key, uvec counter) {
     const vec radius = vsqrt(-2 * coarse_log(uniform((uint32_t)key, counter)));
     const vec angle = (uniform((uint32_t)(key >> 32), counter) - splat(0.5)) * splat(M_PI);
     const vec a2 = angle * angle;
-    const vec sine = angle * (1 + a2 * (splat(-1. / 6) + a2 * (splat(1. / 120) +
-                     a2 * (splat(-1. / 5040) + a2 * splat(1. / 362880)))));
+    const vec sine =
+        angle *
+        (1 + a2 * (splat(-1. / 6) +
+                   a2 * (splat(1. / 120) + a2 * (splat(-1. / 5040) + a2 * splat(1. / 362880)))));
     return radius * sine;
 }
 
 /* first, first + 1, …, never beyond `last`. */
 INLINE uvec lane_numbers(int first, int last) {
     ivec number = {0};
-    UNROLL for (int lane = 0; lane < LANES; lane++) number[lane] = lane;
+    UNROLL
+    for (int lane = 0; lane < LANES; lane++) number[lane] = lane;
     number += first;
     const ivec beyond = number > last;
     return (uvec)((number & ~beyond) | (last & beyond));

@@ -24,18 +24,20 @@ SHARED belief particle_moments(const particle *cloud, int count) {
         for (int i = 0; i < STATES; i++) all.mean[i] += cloud[p].weight * cloud[p].state.mean[i];
     for (int p = 0; p < count; p++) {
         const belief *own = &cloud[p].state;
-        UNROLL for (int i = 0; i < STATES; i++)
-            UNROLL for (int j = 0; j <= i; j++)
-                all.covariance[pair(i, j)] += cloud[p].weight *
-                    (own->covariance[pair(i, j)] + (own->mean[i] - all.mean[i]) * (own->mean[j] - all.mean[j]));
+        UNROLL
+        for (int i = 0; i < STATES; i++) UNROLL
+        for (int j = 0; j <= i; j++)
+            all.covariance[pair(i, j)] +=
+                cloud[p].weight * (own->covariance[pair(i, j)] +
+                                   (own->mean[i] - all.mean[i]) * (own->mean[j] - all.mean[j]));
     }
     return all;
 }
 
 /* `stream` holds the cell's own number, and how often it has drawn. */
 SHARED vec next_draw(const vec stream[2], int index, int normal) {
-    const uvec cell = (uvec)__builtin_convertvector(stream[0], ivec);
-    const uvec counter = cell * 0x632be5abu + (uvec)__builtin_convertvector(stream[1], ivec);
+    const uvec cell = (uvec) __builtin_convertvector(stream[0], ivec);
+    const uvec counter = cell * 0x632be5abu + (uvec) __builtin_convertvector(stream[1], ivec);
     const uint64_t key = derive_key(0, index);
     return normal ? gaussian(key, counter) : uniform((uint32_t)key, counter);
 }
@@ -66,7 +68,8 @@ SHARED void scatter(particle *cloud, int count, const belief *all, vec stream[2]
     stream[1] += pick(chosen, splat(1), splat(0));
 }
 
-SHARED void start_particles(particle *cloud, int count, const belief *prior, vec stream[2], mask chosen) {
+SHARED void start_particles(particle *cloud, int count, const belief *prior, vec stream[2],
+                            mask chosen) {
     for (int p = 0; p < count; p++)
         for (size_t i = 0; i < sizeof(belief) / sizeof(vec); i++)
             ((vec *)&cloud[p])[i] = pick(chosen, ((const vec *)prior)[i], ((vec *)&cloud[p])[i]);
@@ -79,18 +82,20 @@ SHARED void resample_lane(particle *cloud, int count, const belief *all, int lan
     enum { VALUES = sizeof(belief) / sizeof(vec) };
     real survivors[MOST_PARTICLES][VALUES], reached = cloud[0].weight[lane];
     for (int p = 0, source = 0; p < count; p++) {
-        while (reached * count < p + offset && source < count - 1) reached += cloud[++source].weight[lane];
+        while (reached * count < p + offset && source < count - 1)
+            reached += cloud[++source].weight[lane];
         for (int i = 0; i < VALUES; i++) survivors[p][i] = ((const vec *)&cloud[source])[i][lane];
     }
     for (int p = 0; p < count; p++)
         for (int i = 0; i < VALUES; i++) {
             const real kept = i < STATES ? (real)sqrt(1 - DRAWN_SHARE) : (real)(1 - DRAWN_SHARE);
-            ((vec *)&cloud[p])[i][lane] = kept * survivors[p][i] + (1 - kept) * ((const vec *)all)[i][lane];
+            ((vec *)&cloud[p])[i][lane] =
+                kept * survivors[p][i] + (1 - kept) * ((const vec *)all)[i][lane];
         }
 }
 
-INLINE encounter particle_update(const filtering *step, belief *all, const transition *move, particle *cloud,
-                                 vec stream[2]) {
+INLINE encounter particle_update(const filtering *step, belief *all, const transition *move,
+                                 particle *cloud, vec stream[2]) {
     const int count = step->options->length;
     predict(all, move);
     const encounter overall = meet(step, all);
@@ -101,9 +106,11 @@ INLINE encounter particle_update(const filtering *step, belief *all, const trans
         encounter met = overall;
         met.foreseen = foresee(step, &cloud[p].state);
         met.voltage_v = met.foreseen.voltage_v + known_v;
-        met.innovation_v = pick(step->seen->measured, step->seen->voltage_v - met.voltage_v, splat(0));
+        met.innovation_v =
+            pick(step->seen->measured, step->seen->voltage_v - met.voltage_v, splat(0));
         const vec precision = correct(step, &cloud[p].state, &met);
-        const vec likelihood = vsqrt(precision) * vexp(square(met.innovation_v) * precision * splat(-0.5));
+        const vec likelihood =
+            vsqrt(precision) * vexp(square(met.innovation_v) * precision * splat(-0.5));
         total += cloud[p].weight *= pick(step->seen->measured, likelihood, splat(1));
         voltage_v += cloud[p].weight * met.voltage_v;
     }

@@ -2,7 +2,8 @@
 
    The voltage drop is modelled as  k0·Rd·i + k1·w1 + k2·w2 + offset,  where w1 and w2 are the
    nominal RC branches driven by the measured current. Past voltages are never regressors, as they
-   are in the ARX form, so voltage noise does not bias the result. The offset takes up any SOC error. */
+   are in the ARX form, so voltage noise does not bias the result. The offset takes up any SOC
+   error. */
 #ifndef RLS_H
 #define RLS_H
 
@@ -41,11 +42,15 @@ INLINE vec forgetting(vec *trend, vec normalised_error, vec direction, const reg
     return sample->weight * vmin(forgotten, splat(1 - rules->least_forgetting_factor));
 }
 
-INLINE void rls_update(identified *fit, vec *trend, const regression *sample, const rls_rules *rules) {
+INLINE void rls_update(identified *fit, vec *trend, const regression *sample,
+                       const rls_rules *rules) {
     vec cross[PARAMETERS], variance = sample->noise;
-    UNROLL for (int i = 0; i < PARAMETERS; i++) {
+    UNROLL
+    for (int i = 0; i < PARAMETERS; i++) {
         cross[i] = fit->covariance[pair(i, OFFSET)];
-        UNROLL for (int j = 0; j < OFFSET; j++) cross[i] += fit->covariance[pair(i, j)] * sample->gradient[j];
+        UNROLL
+        for (int j = 0; j < OFFSET; j++)
+            cross[i] += fit->covariance[pair(i, j)] * sample->gradient[j];
         variance += i == OFFSET ? cross[i] : cross[i] * sample->gradient[i];
     }
     const vec precision = sample->weight / gated_variance(sample->error_v, variance, rules->gate);
@@ -54,15 +59,18 @@ INLINE void rls_update(identified *fit, vec *trend, const regression *sample, co
     const vec forgotten = forgetting(trend, normalised_error, cross[DIAPHRAGM], sample, rules);
     /* λ^−½ to first order. A parameter back at its prior forgets no more, which stops wind-up. */
     vec growth[PARAMETERS];
-    UNROLL for (int i = 0; i < PARAMETERS; i++) {
+    UNROLL
+    for (int i = 0; i < PARAMETERS; i++) {
         const mask learnt = fit->covariance[pair(i, i)] < splat(rules->prior_variance[i]);
         growth[i] = 1 + pick(learnt, forgotten / 2, splat(0));
         fit->value[i] += precision * (cross[i] * sample->error_v +
                                       fit->covariance[pair(i, DIAPHRAGM)] * sample->bias);
     }
-    UNROLL for (int i = 0; i < PARAMETERS; i++) {
+    UNROLL
+    for (int i = 0; i < PARAMETERS; i++) {
         const vec gain = cross[i] * precision;
-        UNROLL for (int j = 0; j <= i; j++)
+        UNROLL
+        for (int j = 0; j <= i; j++)
             fit->covariance[pair(i, j)] =
                 (fit->covariance[pair(i, j)] - gain * cross[j]) * (growth[i] * growth[j]);
     }
@@ -70,8 +78,10 @@ INLINE void rls_update(identified *fit, vec *trend, const regression *sample, co
 
 /* Unbounded time constants make the recursion diverge. */
 INLINE void bound_factors(identified *fit) {
-    UNROLL for (int i = DIAPHRAGM; i <= SLOW_GAIN; i++) fit->value[i] = clamp(fit->value[i], 0.1, 10);
-    UNROLL for (int i = FAST_RATE; i <= SLOW_RATE; i++) fit->value[i] = clamp(fit->value[i], 0.3, 3);
+    UNROLL
+    for (int i = DIAPHRAGM; i <= SLOW_GAIN; i++) fit->value[i] = clamp(fit->value[i], 0.1, 10);
+    UNROLL
+    for (int i = FAST_RATE; i <= SLOW_RATE; i++) fit->value[i] = clamp(fit->value[i], 0.3, 3);
 }
 
 #endif

@@ -25,7 +25,8 @@ INLINE void read_temperatures(const sensors_model *model, uint64_t key, const do
     const int padded = (model->cells + LANES - 1) / LANES * LANES;
     for (int first = 0; first < packs; first += LANES) {
         const int count = packs - first < LANES ? packs - first : LANES;
-        vec reading_c = splat(model->temperature_noise_k) * gaussian(key, lane_numbers(first, packs));
+        vec reading_c =
+            splat(model->temperature_noise_k) * gaussian(key, lane_numbers(first, packs));
         for (int lane = 0; lane < count; lane++) {
             const int middle = (first + lane) * size + size / 2;
             reading_c[lane] += temperature_c[middle < model->cells ? middle : model->cells - 1] +
@@ -41,11 +42,11 @@ INLINE void read_temperatures(const sensors_model *model, uint64_t key, const do
 }
 
 static double read_cluster(const sensors_model *model, uint64_t sample, int cluster,
-                           double current_a, const void *voltage_gain,
-                           const void *voltage_offset_v, const double *pack_offset_k,
-                           void *voltage_v, void *temperature_c) {
+                           double current_a, const void *voltage_gain, const void *voltage_offset_v,
+                           const double *pack_offset_k, void *voltage_v, void *temperature_c) {
     const uint64_t key = derive_key(derive_key(model->seed, sample), cluster);
-    read_voltages(model, derive_key(key, VOLTAGE_STREAM), voltage_gain, voltage_offset_v, voltage_v);
+    read_voltages(model, derive_key(key, VOLTAGE_STREAM), voltage_gain, voltage_offset_v,
+                  voltage_v);
     read_temperatures(model, derive_key(key, TEMPERATURE_STREAM), pack_offset_k, temperature_c);
     current_a += model->current_noise_a * gaussian(derive_key(key, CURRENT_STREAM), (uvec){0})[0];
     const double resolution_a = model->current_resolution_a;

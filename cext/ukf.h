@@ -29,9 +29,11 @@ typedef struct {
 } forecast;
 
 INLINE void ukf_predict(belief *state, const transition *move) {
-    UNROLL for (int i = 0; i < STATES; i++) {
+    UNROLL
+    for (int i = 0; i < STATES; i++) {
         state->mean[i] = move->keep[i] * state->mean[i] + move->add[i];
-        UNROLL for (int j = 0; j <= i; j++) state->covariance[pair(i, j)] *= move->keep[i] * move->keep[j];
+        UNROLL
+        for (int j = 0; j <= i; j++) state->covariance[pair(i, j)] *= move->keep[i] * move->keep[j];
         state->covariance[pair(i, i)] += move->noise[i];
     }
 }
@@ -47,21 +49,24 @@ INLINE forecast ukf_forecast(const belief *state, const real *tables, vec soc_or
     const vec slope_v = (above_v - below_v) * per_reach / 2, bend_v = above_v + below_v;
 
     forecast seen;
-    UNROLL for (int i = 0; i < STATES; i++)
+    UNROLL
+    for (int i = 0; i < STATES; i++)
         seen.cross[i] = slope_v * state->covariance[pair(i, 0)] - state->covariance[pair(i, 1)] -
                         state->covariance[pair(i, 2)];
     seen.voltage_v = centre_v + (bend_v * splat(1. / 6) - state->mean[1] - state->mean[2]);
-    seen.variance = slope_v * seen.cross[0] - seen.cross[1] - seen.cross[2] +
-                    square(bend_v) * splat(1. / 9);
+    seen.variance =
+        slope_v * seen.cross[0] - seen.cross[1] - seen.cross[2] + square(bend_v) * splat(1. / 9);
     return seen;
 }
 
 /* `precision` is the inverse of the innovation's variance; zero ignores the sample. */
 INLINE void ukf_correct(belief *state, const forecast *seen, vec innovation_v, vec precision) {
-    UNROLL for (int i = 0; i < STATES; i++) {
+    UNROLL
+    for (int i = 0; i < STATES; i++) {
         const vec gain = seen->cross[i] * precision;
         state->mean[i] += gain * innovation_v;
-        UNROLL for (int j = 0; j <= i; j++) state->covariance[pair(i, j)] -= gain * seen->cross[j];
+        UNROLL
+        for (int j = 0; j <= i; j++) state->covariance[pair(i, j)] -= gain * seen->cross[j];
     }
 }
 

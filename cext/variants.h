@@ -27,20 +27,20 @@ static inline int isa_supported(int isa) {
 
 /* Declares the copies of `name`, and `name_for(isa, single)` that returns one. */
 #ifdef X86_VARIANTS
-#define DECLARE_VARIANTS(type, name)                                                          \
-    extern const type name##_baseline_f64, name##_baseline_f32, name##_avx2_f64,              \
-        name##_avx2_f32, name##_avx512_f64, name##_avx512_f32;                                \
-    static inline const type *name##_for(int isa, int single) {                               \
-        if (isa == ISA_AVX512) return single ? &name##_avx512_f32 : &name##_avx512_f64;       \
-        if (isa == ISA_AVX2) return single ? &name##_avx2_f32 : &name##_avx2_f64;             \
-        return single ? &name##_baseline_f32 : &name##_baseline_f64;                          \
+#define DECLARE_VARIANTS(type, name)                                                              \
+    extern const type name##_baseline_f64, name##_baseline_f32, name##_avx2_f64, name##_avx2_f32, \
+        name##_avx512_f64, name##_avx512_f32;                                                     \
+    static inline const type *name##_for(int isa, int single) {                                   \
+        if (isa == ISA_AVX512) return single ? &name##_avx512_f32 : &name##_avx512_f64;           \
+        if (isa == ISA_AVX2) return single ? &name##_avx2_f32 : &name##_avx2_f64;                 \
+        return single ? &name##_baseline_f32 : &name##_baseline_f64;                              \
     }
 #else
-#define DECLARE_VARIANTS(type, name)                                                          \
-    extern const type name##_baseline_f64, name##_baseline_f32;                               \
-    static inline const type *name##_for(int isa, int single) {                               \
-        (void)isa;                                                                            \
-        return single ? &name##_baseline_f32 : &name##_baseline_f64;                          \
+#define DECLARE_VARIANTS(type, name)                                 \
+    extern const type name##_baseline_f64, name##_baseline_f32;      \
+    static inline const type *name##_for(int isa, int single) {      \
+        (void)isa;                                                   \
+        return single ? &name##_baseline_f32 : &name##_baseline_f64; \
     }
 #endif
 

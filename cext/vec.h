@@ -47,7 +47,9 @@ typedef uint32_t uvec __attribute__((vector_size(4 * LANES)));
 
 /* Subtracting zero is exact, so the compiler reduces this to a broadcast. */
 INLINE vec splat(double x) { return (real)x - (vec){0}; }
-INLINE vec pick(mask when, vec yes, vec no) { return (vec)((when & (mask)yes) | (~when & (mask)no)); }
+INLINE vec pick(mask when, vec yes, vec no) {
+    return (vec)((when & (mask)yes) | (~when & (mask)no));
+}
 INLINE vec square(vec x) { return x * x; }
 INLINE vec vabs(vec x) { return (vec)((mask)x & ~(mask)splat(-0.0)); }
 
@@ -65,7 +67,8 @@ INLINE vec vsqrt(vec x) {
 }
 #endif
 
-/* For x above zero. One Newton step brings the processor's quick estimate to a float's precision. */
+/* For x above zero. One Newton step brings the processor's quick estimate to a
+   float's precision. */
 INLINE vec inverse_sqrt(vec x) {
 #if defined(__AVX512F__) && SINGLE
     const vec guess = _mm512_rsqrt14_ps(x);
@@ -112,11 +115,13 @@ INLINE double lane_max(vec x) { return -lane_min(-x); }
    core's cache, and a few requests at a time between the arithmetic hide the wait for them. */
 INLINE void prefetch(const void *start, int vectors, int part, int parts) {
     const int lines = (vectors * VEC_BYTES + 63) / 64;
-    _Pragma("GCC unroll 32") for (int line = lines * part / parts; line < lines * (part + 1) / parts; line++)
+    _Pragma("GCC unroll 32") for (int line = lines * part / parts;
+                                  line < lines * (part + 1) / parts; line++)
         __builtin_prefetch((const char *)start + 64 * line, 0, 2);
 }
 
-/* Adding this pushes the fraction out of the mantissa, which leaves a whole number in its low bits. */
+/* Adding this pushes the fraction out of the mantissa, which leaves a whole number in its
+   low bits. */
 #define ROUNDING_SHIFT (1.5 * (double)((int64_t)1 << MANTISSA_BITS))
 
 /* The nearest whole number, for |x| below four million. */
@@ -124,14 +129,26 @@ INLINE vec vround(vec x) { return (x + splat(ROUNDING_SHIFT)) - splat(ROUNDING_S
 
 /* exp(x) = scale · (1 + excess), with scale a power of two. */
 INLINE void exp_parts(vec x, vec *scale, vec *excess) {
-    static const double inverse_factorial[] = {
-        1, 1, 1. / 2, 1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320, 1. / 362880,
-        1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800};
+    static const double inverse_factorial[] = {1,
+                                               1,
+                                               1. / 2,
+                                               1. / 6,
+                                               1. / 24,
+                                               1. / 120,
+                                               1. / 720,
+                                               1. / 5040,
+                                               1. / 40320,
+                                               1. / 362880,
+                                               1. / 3628800,
+                                               1. / 39916800,
+                                               1. / 479001600,
+                                               1. / 6227020800};
     x = clamp(x, -80, 80);
     const vec shifted = x * splat(M_LOG2E) + splat(ROUNDING_SHIFT);
     const vec rest = x - (shifted - splat(ROUNDING_SHIFT)) * splat(M_LN2);
     vec series = splat(inverse_factorial[EXP_TERMS]);
-    UNROLL for (int k = EXP_TERMS - 1; k > 0; k--) series = series * rest + splat(inverse_factorial[k]);
+    UNROLL
+    for (int k = EXP_TERMS - 1; k > 0; k--) series = series * rest + splat(inverse_factorial[k]);
     const mask power = (mask)shifted - (mask)splat(ROUNDING_SHIFT);
     *scale = (vec)((power + EXPONENT_BIAS) << MANTISSA_BITS);
     *excess = series * rest;
