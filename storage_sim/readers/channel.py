@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from storage_sim.errors import InputError
+from storage_sim.readers.cells import Kind
 from storage_sim.readers.clock import usual_step_s
 from storage_sim.readers.files import read_tables
-from storage_sim.readers.layout import Kind
 from storage_sim.readers.table import Table
 from storage_sim.readers.timeline import MAX_CORNERS, Timeline
 from storage_sim.readers.times import Times

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
-from storage_sim.readers.layout import Kind
+from storage_sim.readers.cells import Kind
 from storage_sim.readers.table import Table
 
 _STATE_NAME = re.compile(r"state|status|md|mode|command|(step )?(type|name|mode)|.*状态|.*类型")

@@ -9,13 +9,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from storage_sim.errors import InputError
-from storage_sim.readers.layout import (
-    MAX_PREAMBLE_LINES,
-    Layout,
-    NoRowsError,
-    find_layout,
-    split_line,
-)
+from storage_sim.readers.cells import split_line
+from storage_sim.readers.layout import MAX_PREAMBLE_LINES, Layout, NoRowsError, find_layout
 from storage_sim.readers.table import Table
 
 MAX_ROWS = 50_000_000

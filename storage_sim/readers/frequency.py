@@ -13,9 +13,10 @@ from storage_sim.errors import InputError
 from storage_sim.readers import channel
 from storage_sim.readers.frequency_units import looks_absolute, to_hertz
 from storage_sim.readers.headers import FREQUENCY_UNITS
+from storage_sim.readers.joining import build_timeline
 from storage_sim.readers.table import Table
 from storage_sim.readers.time_column import find_times
-from storage_sim.readers.timeline import Part, Timeline, build_timeline
+from storage_sim.readers.timeline import Part, Timeline
 from storage_sim.readers.times import Times
 
 DEFAULT_MAX_GAP_S = 300.0

@@ -9,7 +9,7 @@ import numpy as np
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
 from storage_sim.readers import headers as names
-from storage_sim.readers.layout import Kind
+from storage_sim.readers.cells import Kind
 from storage_sim.readers.log_options import LogOptions
 from storage_sim.readers.table import Table
 

@@ -10,13 +10,14 @@ import numpy as np
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
 from storage_sim.readers import channel
+from storage_sim.readers.cells import Kind, kind_of
 from storage_sim.readers.clock import unwrap, usual_step_s
 from storage_sim.readers.dates import DATE_ORDERS, day_number
-from storage_sim.readers.layout import Kind, kind_of
+from storage_sim.readers.joining import build_timeline
 from storage_sim.readers.stamps import DAY_S
 from storage_sim.readers.table import Table
 from storage_sim.readers.time_column import find_times
-from storage_sim.readers.timeline import Part, build_timeline
+from storage_sim.readers.timeline import Part
 from storage_sim.readers.times import Times
 
 # By default a gap may be this many usual steps long, or five minutes if that is more.

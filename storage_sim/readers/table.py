@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
+from storage_sim.readers.cells import MISSING, Kind, kind_of
 from storage_sim.readers.headers import Header, is_unit, parse_header, unit_key
-from storage_sim.readers.layout import MISSING, Kind, kind_of
 from storage_sim.readers.numbers import decimal_marks, error_codes, parse_numbers, unit_suffixes
 
 _SAMPLE_ROWS = 200

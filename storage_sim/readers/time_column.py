@@ -7,8 +7,8 @@ import numpy as np
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
+from storage_sim.readers.cells import Kind
 from storage_sim.readers.headers import TIME_UNITS, best_matches
-from storage_sim.readers.layout import Kind
 from storage_sim.readers.stamps import DAY_S, parse_stamps
 from storage_sim.readers.table import Table
 from storage_sim.readers.times import Times, from_calendar_columns, from_numbers

@@ -6,9 +6,9 @@ import numpy as np
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
+from storage_sim.readers.cells import Kind
 from storage_sim.readers.dates import day_number
 from storage_sim.readers.headers import TIME_UNITS, best_matches, unit_scale
-from storage_sim.readers.layout import Kind
 from storage_sim.readers.stamps import DAY_S
 from storage_sim.readers.table import Table
 
