@@ -186,6 +186,10 @@ static void update(const imm_model *model, const void *tables, const void *weigh
 }
 
 #define FIELD(member) BLOCK_FIELD(block, member)
+/* Parts that Python sets. R_d is the first parameter, so its variance is the first covariance. */
+#define PARTS_OF(mode)                                                                   \
+    FIELD(filter[mode].mean), FIELD(fit[mode].value), FIELD(fit[mode].value[DIAPHRAGM]), \
+        FIELD(fit[mode].covariance[DIAPHRAGM])
 static const block_field fields[] = {FIELD(soc),
                                      FIELD(soc_std),
                                      FIELD(hysteresis),
@@ -204,6 +208,9 @@ static const block_field fields[] = {FIELD(soc),
                                      FIELD(outliers),
                                      FIELD(resets),
                                      FIELD(fit),
+                                     PARTS_OF(0),
+                                     PARTS_OF(1),
+                                     PARTS_OF(2),
                                      {0}};
 
 const imm_kernel THIS_VARIANT(imm) = {sizeof(block) / sizeof(vec), fields, start, update};

@@ -16,9 +16,9 @@ from storage_sim.kernels.blocks import CellBlocks, Layout
 
 # In the order of cext/filters.h.
 _METHODS = ("coulomb", "ekf", "ukf", "aukf", "miukf", "ukbf", "upf")
-# A single filter lives in the last of the block's three modes. Each mode's `fit` begins with the
-# factors on R_d, R1, R2, 1/τ1 and 1/τ2, and its `filter` with SOC and the two RC voltages.
-_FACTORS, _POLARISATION = slice(54, 59), slice(19, 21)
+# A single filter lives in the last of the block's three modes. It identifies five factors and then
+# an offset, and its state is SOC and then the two RC voltages.
+_IDENTIFIED, _STATE = "fit[2].value", "filter[2].mean"
 
 
 def _options(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
@@ -63,21 +63,26 @@ class SingleFilter(ImmUkf):
             self.clusters,
         )
 
+    def restart(self, cluster: int) -> None:
+        loop = self.memory["loop"]
+        loop[:, cluster] = 0
+        self.memory["loop"] = loop
+        super().restart(cluster)
+
     def set_factors(self, factors: FloatArray) -> None:
         """On R_d, R1, R2, 1/τ1 and 1/τ2 of the first cluster, as (factor, cell)."""
-        self._set("fit", _FACTORS, factors)
+        identified = self.cells[_IDENTIFIED]
+        identified[:-1, 0] = factors
+        self.cells[_IDENTIFIED] = identified
 
     def set_polarisation(self, voltage_v: FloatArray) -> None:
-        self._set("filter", _POLARISATION, voltage_v)
+        state = self.cells[_STATE]
+        state[1:, 0] = voltage_v
+        self.cells[_STATE] = state
 
     def polarisation_v(self) -> FloatArray:
         """The first cluster's two RC voltages, as (branch, cell)."""
-        return self.cells["filter"][_POLARISATION, 0]
-
-    def _set(self, field: str, part: slice, values: FloatArray) -> None:
-        lanes = np.arange(self.cells.layout.padded)
-        at = self.cells.flat_indices([field], 0 * lanes, lanes)[part]
-        self.cells.data.reshape(-1)[at] = values[:, np.minimum(lanes, values.shape[1] - 1)]
+        return self.cells[_STATE][1:, 0]
 
     def replay(self, record: Record) -> tuple[FloatArray, FloatArray]:
         """Gives each cell of the first cluster this log: SOC and voltage, as (sample, cell)."""

@@ -6,10 +6,9 @@ update instead: its own forecast, with so wide a variance that the next samples 
 
 from storage_sim.arrays import FloatArray
 from storage_sim.cell.parameters import Cell
-from storage_sim.estimation.estimator import Estimator
+from storage_sim.estimation.estimator import MODES, Estimator
 
-# `identified` in cext/rls.h: six values, of which R_d's factor is first, and then their covariance.
-_VALUES, _COVARIANCES = 6, 21
+# The standard deviation of the forecast, as a share of it.
 _FORECAST_ERROR = 0.5
 
 
@@ -17,10 +16,8 @@ def bridge_gap(estimator: Estimator, cell: Cell, soh_loss: FloatArray) -> None:
     """`soh_loss` is what the BMS expects of each cluster."""
     cells = estimator.cells
     growth = soh_loss[:, None] * (cell.end_of_life_ohm - cell.new_ohm) / cell.diaphragm_ohm
-    fits = cells["fit"]
-    by_mode = fits.reshape(-1, _VALUES + _COVARIANCES, *fits.shape[1:])
-    by_mode[:, 0] += growth
-    by_mode[:, _VALUES] += (_FORECAST_ERROR * growth) ** 2
-    cells["fit"] = by_mode.reshape(fits.shape)
+    for mode in range(len(MODES)):
+        cells[f"fit[{mode}].value[DIAPHRAGM]"] += growth
+        cells[f"fit[{mode}].covariance[DIAPHRAGM]"] += (_FORECAST_ERROR * growth) ** 2
     cells["soh"] -= soh_loss[:, None]
     estimator.clusters["soh"] -= soh_loss

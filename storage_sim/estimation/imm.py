@@ -8,7 +8,7 @@ from storage_sim.arrays import State
 from storage_sim.cell.parameters import Cell
 from storage_sim.cell.readings import Readings
 from storage_sim.cell.tables import sample_tables
-from storage_sim.estimation.settings import EstimatorSettings
+from storage_sim.estimation.settings import EstimatorSettings, IdentificationSettings
 from storage_sim.kernels import _imm
 from storage_sim.kernels.blocks import CellBlocks, Layout, dump_records, load_records
 
@@ -18,11 +18,15 @@ _OFFSET_PRIOR_SHARE = 0.05
 _NO_MEMORY_S = 1e-15
 
 
+def factor_priors(fit: IdentificationSettings) -> list[float]:
+    """Standard deviations of the factors on R_d, R1, R2, 1/τ1 and 1/τ2."""
+    return [fit.diaphragm_std, *[fit.resistance_std] * 2, *[fit.time_constant_std] * 2]
+
+
 def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
     """The fields of `imm_model` in cext/imm.h."""
     modes, fit, error = settings.modes, settings.identification, settings.model_error
-    priors = [fit.diaphragm_std, *[fit.resistance_std] * 2, *[fit.time_constant_std] * 2]
-    priors.append(_OFFSET_PRIOR_SHARE * cell.nominal_voltage_v)
+    priors = [*factor_priors(fit), _OFFSET_PRIOR_SHARE * cell.nominal_voltage_v]
     return cell.model_dump() | {
         "capacity_as": 3600 * cell.capacity_ah,
         "diaphragm_ohm": cell.diaphragm_ohm,

@@ -10,6 +10,7 @@ from storage_sim.cell.parameters import Cell
 from storage_sim.cell.records import Record
 from storage_sim.estimation.filters import SingleFilter
 from storage_sim.estimation.genetic import POPULATION, evolve
+from storage_sim.estimation.imm import factor_priors
 from storage_sim.estimation.settings import EstimatorSettings, IdentificationSettings
 from storage_sim.kernels.blocks import Layout
 from storage_sim.kernels.variant import Variant
@@ -50,10 +51,7 @@ class CircuitSearch:
             settings.model_copy(update={"method": "coulomb"}), steady, 4 * POPULATION
         )
         self._noise_v = settings.voltage_noise_v
-        fit = settings.identification
-        self._std = np.array(
-            [fit.diaphragm_std, *[fit.resistance_std] * 2, *[fit.time_constant_std] * 2]
-        )
+        self._std = np.array(factor_priors(settings.identification))
 
     def _errors(self, stretches: Sequence[Stretch], factors: FloatArray) -> FloatArray:
         """In units of the noise, as (sample, candidate)."""
@@ -120,7 +118,6 @@ def tune_noise(
         total = np.zeros(POPULATION)
         for lanes, record, soc in prepared:
             lanes.restart(0)
-            lanes.memory["loop"] = 0
             lanes.memory["noise_scale"] = _padded(scales, POPULATION)[:, None]
             error = lanes.replay(record)[0] - np.clip(soc, 0, 1)[:, None]
             total += np.mean(np.square(error[len(soc) // 10 :]), axis=0)

@@ -68,6 +68,8 @@ class CellBlocks:
     def __init__(self, layout: Layout, fields: Mapping[str, slice]) -> None:
         self.layout = layout
         self._fields = fields
+        # A name with a dot is a part of another field.
+        self._stored = [name for name in fields if "." not in name]
         width = max(field.stop for field in fields.values())
         self.data = layout.zeros(layout.clusters, layout.blocks, width, layout.variant.lanes)
 
@@ -99,10 +101,10 @@ class CellBlocks:
 
     def dump_state(self) -> State:
         """Free of the vector width, so that it loads on any processor."""
-        return {name: self[name].astype(self.data.dtype) for name in self._fields}
+        return {name: self[name].astype(self.data.dtype) for name in self._stored}
 
     def load_state(self, state: State) -> None:
-        for name in self._fields:
+        for name in self._stored:
             self[name] = state[name]
 
 

@@ -11,6 +11,7 @@ from logged_cells import LITHIUM, pulses, simulate
 
 from storage_sim.cell.files import load_cell
 from storage_sim.cell.records import Record
+from storage_sim.estimation.gaps import bridge_gap
 from storage_sim.estimation.searches import CircuitSearch, Stretch, tune_noise
 from storage_sim.estimation.settings import EstimatorSettings, Method
 from storage_sim.estimation.tracking import log_defaults, track
@@ -44,6 +45,33 @@ def test_it_resumes_from_its_state_and_restarts_one_cluster_alone(method):
     for power_w in regulation(30, seed=1):
         other.bms.update(bench.step(power_w))
     assert np.array_equal(other.bms.cells["soc"][0], bench.bms.cells["soc"][0])
+
+
+def test_new_cells_do_not_inherit_the_parallelogram_of_the_old_ones():
+    loop = {"parallelogram": {"first_slope_v": (0.3, 0.3), "second_slope_v": (0.1, 0.1)}}
+    used, new = (Bench(estimator={"method": "ukf"}, cell_overrides=loop) for _ in range(2))
+    for _ in range(100):
+        used.step(-300)
+    used.bms.restart(0)
+    used.bms.update(new.step(0))
+    np.testing.assert_array_equal(used.bms.cells["soc"], new.bms.cells["soc"])
+
+
+@pytest.mark.parametrize("method", ["imm-ukf", "ukf"])
+def test_wear_that_is_forecast_over_a_gap_stands_until_samples_overrule_it(method):
+    bench = Bench(estimator={"method": method}, clusters=2)
+    for power_w in regulation(600):
+        bench.step(power_w)
+    before = bench.bms.clusters["soh"].copy()
+    bridge_gap(bench.bms, bench.cell, np.array([0.2, 0]))
+    no_voltage = bench.draw(0)
+    no_voltage.voltage_v[:] = np.nan
+    for _ in range(300):
+        bench.bms.update(no_voltage)
+    assert before - bench.bms.clusters["soh"] == pytest.approx([0.2, 0], abs=0.01)
+    for power_w in regulation(600, seed=1):
+        bench.step(power_w)
+    assert bench.bms.clusters["soh"] == pytest.approx(before, abs=0.015)
 
 
 @cache
