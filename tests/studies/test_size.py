@@ -11,6 +11,7 @@ from storage_sim.cli.main import app
 from storage_sim.cosim.simulation import Simulation
 from storage_sim.io.scenarios import load_scenario
 from storage_sim.studies.sizing import jobs
+from storage_sim.studies.sizing.trials import contingency_trials
 
 SPACE = {"sizing.min_units": 1, "sizing.max_units": 2, "sizing.seeds": 2}
 SMALL = (
@@ -197,6 +198,13 @@ def test_in_closed_loop_the_worst_contingency_binds_at_a_step_that_suits_the_gai
     # 75 MW/Hz on an inertia of 64 MW·s/Hz may correct half a deviation in a step; 50 likewise.
     names = ("recommended.toml", "one-fewer.toml")
     assert [load_scenario(tmp_path / name).coupling_step_s for name in names] == [0.25, 0.5]
+
+
+def test_contingencies_that_differ_in_timing_alone_are_trials_of_their_own():
+    step = {"kind": "load-step", "time_s": 10, "power_mw": 15}
+    events = {"grid.events": [step], "sizing.contingencies": [step, step | {"ramp_s": 20}]}
+    trials = contingency_trials(load_scenario("sizing", events))
+    assert len({trial.name for trial in trials}) == 3
 
 
 def test_a_plain_run_says_when_it_is_milder_than_the_requirements_ask():

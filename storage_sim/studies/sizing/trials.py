@@ -22,7 +22,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Trial:
-    """A window is a stretch of a long record; `start_s` says where it lies."""
+    """A run that a plant must pass. One on a window of a long record has a `start_s` in it."""
 
     name: str
     scenario: Scenario
@@ -116,14 +116,15 @@ def contingency_trials(scenario: Scenario) -> list[Trial]:
     if not own and not scenario.grid.closed_loop:
         own = "the whole record" if scenario.grid.frequency_file else "synthetic frequency"
         own = "the whole signal" if scenario.service.signal_file else own
-    others = [
-        Trial(
-            _event_name(event),
-            load_scenario(scenario, {"grid.events": [event.model_dump(exclude_none=True)]}),
-        )
-        for event in sizing_of(scenario).contingencies
-    ]
-    return [Trial(own or "normal operation", scenario), *others]
+    trials = [Trial(own or "normal operation", scenario)]
+    for index, event in enumerate(sizing_of(scenario).contingencies):
+        name = _event_name(event)
+        # Results are kept by name, and events may differ in their timing alone.
+        if any(trial.name == name for trial in trials):
+            name += f" (sizing.contingencies[{index}])"
+        alone = {"grid.events": [event.model_dump(exclude_none=True)]}
+        trials.append(Trial(name, load_scenario(scenario, alone)))
+    return trials
 
 
 def _event_name(event: EventSettings) -> str:
