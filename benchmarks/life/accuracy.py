@@ -13,8 +13,8 @@ from storage_sim.ageing.settings import LawSettings
 from storage_sim.cell.files import load_cell
 from storage_sim.cosim.simulation import Simulation
 from storage_sim.io.scenarios import load_scenario
-from storage_sim.studies.life_course import Course
-from storage_sim.studies.life_summary import life_summary
+from storage_sim.studies.lives.course import Course
+from storage_sim.studies.lives.summary import life_summary
 
 EIGHT_CLUSTERS = {"plant.units": 1, "plant.clusters_per_unit": 8, "service.power_mw": 16 / 11}
 
@@ -32,7 +32,7 @@ def _compare(label, loss, reference):
 
 def _course(keys):
     course = Course(load_scenario("aged-fleet", keys), threads=1)
-    course.run(None)
+    course.run()
     return course
 
 

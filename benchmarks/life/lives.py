@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 from storage_sim.io.overrides import parse_assignments
 from storage_sim.io.scenarios import load_scenario
-from storage_sim.studies.life_course import Course
-from storage_sim.studies.life_record import YEAR_S
+from storage_sim.studies.lives.course import Course
+from storage_sim.studies.lives.record import YEAR_S
 
 ONE_UNIT = {"plant.units": 1, "service.power_mw": 4}
 

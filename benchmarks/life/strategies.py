@@ -5,7 +5,7 @@ from time import process_time
 from lives import live, overrides
 
 from storage_sim.control.settings import BUILT_IN_STRATEGIES
-from storage_sim.studies.life_summary import life_summary
+from storage_sim.studies.lives.summary import life_summary
 
 CASES = {"soh-aware, true states": {"dispatch.strategy": "soh-aware", "dispatch.true_states": True}}
 CASES |= {name: {"dispatch.strategy": name} for name in BUILT_IN_STRATEGIES}

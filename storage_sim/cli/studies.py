@@ -1,5 +1,6 @@
 """The commands that run many cases."""
 
+import shlex
 import sys
 from typing import Annotated
 
@@ -86,6 +87,6 @@ def size(
     for note in summary["cautions"] + summary["notes"]:
         print(f"Note: {note}")
     for label, name in (("Passes", "recommended.toml"), ("Fails", "one-fewer.toml")):
-        if (results.folder / name).exists():
-            print(f"{label}: storage-sim run {results.folder / name} --out DIR")
+        if (path := results.folder / name).exists():
+            print(f"{label}: storage-sim run {shlex.quote(str(path))} --out DIR")
     print(f"Report: {results.folder / 'report.html'}")

@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.costs.settings import CostSettings
 from storage_sim.errors import InputError
-
-HOURS_PER_YEAR = 8760.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -118,6 +118,10 @@ def verdict(checks: Checks) -> str:
     return f"met, but this run cannot test the {' or '.join(untested)}" if untested else "all met"
 
 
+def margin_of(check: Mapping[str, Any]) -> float:
+    """Infinite for a check that was not put to the test."""
+    return math.inf if check["margin"] is None else float(check["margin"])
+
+
 def least_margin(checks: Checks) -> float:
-    margins = (check["margin"] for check in checks.values() if check["margin"] is not None)
-    return float(min(margins, default=math.inf))
+    return min(map(margin_of, checks.values()), default=math.inf)

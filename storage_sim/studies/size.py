@@ -16,6 +16,7 @@ from storage_sim.studies.sizing import answer
 from storage_sim.studies.sizing.candidate import Candidate
 from storage_sim.studies.sizing.costing import price
 from storage_sim.studies.sizing.examination import Examination
+from storage_sim.studies.sizing.scenario_files import scenario_files
 from storage_sim.studies.sizing.search import find_cheapest, neighbour_of
 from storage_sim.studies.sizing.trials import Size, at_sizing_conditions, sized, sizes_of, sizing_of
 
@@ -37,6 +38,7 @@ def size(
     """
     settings = at_sizing_conditions(load_scenario(scenario, overrides))
     sizes, cell = sizes_of(sizing_of(settings)), parts.cell_of(settings)
+    # Only tried as the neighbours of the smallest plants.
     below = {Size(units, clusters - 1) for units, clusters in sizes if clusters > units} - {*sizes}
     # Keys that name a cluster must suit every plant, which is better known now than later.
     for extreme in (min({*sizes, *below}), max(sizes)):
@@ -63,10 +65,8 @@ def size(
             "cell.toml": as_toml(cell),
         }
         if best is not None:
-            files |= answer.scenario_files(settings, best, neighbour_of(best, candidates))
-        summary = _summary(settings, best, candidates, examination)
-        summary["cases_reused"] = study.runner.reused
-        study.publish(summary, files)
+            files |= scenario_files(settings, best, neighbour_of(best, candidates))
+        study.publish(_summary(settings, best, candidates, examination), files)
     return Sizing(out)
 
 

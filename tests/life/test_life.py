@@ -3,21 +3,28 @@ import json
 import numpy as np
 import pytest
 from life_plants import small_fleet
+from small_studies import write_frequency
 
 import storage_sim
 from storage_sim.cosim import parts
 from storage_sim.cosim.storage import Storage
-from storage_sim.errors import InputError
+from storage_sim.errors import InputError, RunError
 from storage_sim.io.scenarios import load_scenario
 from storage_sim.kernels.variant import Variant
-from storage_sim.studies.life import simulate_life
-from storage_sim.studies.life_course import Course
+from storage_sim.studies.lives.course import Course
+from storage_sim.studies.lives.summary import life_summary
 
 # Few, short windows.
 QUICK = {"life.step_s": 120, "life.window_s": 7200, "life.soh_tolerance": 0.1}
 OLD = {"plant.initial_soh": [0.9, 0.45, 0.8, 0.5], "life.max_soh_step": 0.2, "life.years": 4}
 OLD |= {"dispatch.refresh.enabled": False, "ageing.sulphation_depth_per_h": 0}
 OLD |= {"ageing.sulphation_per_h": 0, "ageing.cycle_life": 3000}
+
+
+def live(scenario):
+    course = Course(scenario, threads=1)
+    course.run()
+    return course
 
 
 @pytest.fixture(scope="module")
@@ -31,12 +38,30 @@ def test_an_idle_plant_retires_when_corrosion_alone_says():
     keys |= {"ageing.corrosion_resting_share": 1, "plant.initial_soh": 1, "life.replace": False}
     alike = {f"plant.spread.{name}": 0 for name in ("wear", "ohmic", "leakage")}
     short = {"life.window_s": 600, "life.years": 4, "life.max_soh_step": 0.5}
-    outcome = simulate_life(small_fleet(QUICK | keys | alike | short), threads=1)
-    life = outcome.summary["life"]
+    course = live(small_fleet(QUICK | keys | alike | short))
+    life, history = life_summary(course)["life"], course.record.history()
     assert life["cluster_retirement_years"] == pytest.approx([6, 3, 6, 3], rel=2e-3)
     assert (life["retirements"], life["projected_clusters"]) == (2, 2)
-    assert outcome.history["soh_min"][2] == pytest.approx(1 - 2 / 3.75, abs=1e-3)
-    assert outcome.history["soh_min"][4] == pytest.approx(1 - 4 / 7.5, abs=1e-3)
+    assert history["soh_min"][2] == pytest.approx(1 - 2 / 3.75, abs=1e-3)
+    assert history["soh_min"][4] == pytest.approx(1 - 4 / 7.5, abs=1e-3)
+
+
+def test_a_plant_that_has_retired_for_good_delivers_nothing(tmp_path):
+    # Every window has the same duty, and the clusters last 1.2 and 1.3 years.
+    file = write_frequency(tmp_path / "f.csv", [49.97] * 3 + [50.03] * 3, step_s=120)
+    keys = {"grid.frequency_file": file, "life.window_s": 600, "life.max_soh_step": 0.5}
+    keys |= {"ageing.corrosion_resting_share": 1, "plant.ambient_c": [50, 45], "life.years": 3}
+    keys |= {"plant.initial_soh": 1, "life.replace": False, "dispatch.refresh.enabled": False}
+    course = live(small_fleet(QUICK | keys, clusters=2))
+    discharged_mwh = course.record.history()["discharged_mwh"]
+    last_years = max(course.record.first_years)
+    assert discharged_mwh.sum() / discharged_mwh[1] == pytest.approx(last_years, abs=0.15)
+
+
+def test_no_cell_wears_in_a_life_without_ageing():
+    keys = {"ageing.enabled": False, "life.years": 0.3, "life.window_s": 600}
+    soh = live(small_fleet(QUICK | keys)).record.history()["soh_mean"]
+    assert soh.iloc[-1] == pytest.approx(soh[0], abs=1e-9)
 
 
 def test_a_life_writes_tables_that_add_up_to_its_summary(replaced):
@@ -62,7 +87,7 @@ def test_a_replaced_cluster_is_known_as_new_and_works_again(replaced):
 
 
 def test_soh_aware_puts_off_the_first_retirement(replaced):
-    aware = simulate_life(small_fleet(QUICK | OLD), threads=1).summary
+    aware = life_summary(live(small_fleet(QUICK | OLD)))
     json.dumps(aware, allow_nan=False)
     equal = replaced.summary["life"]
     assert aware["life"]["first_retirement_years"] > 1.2 * equal["first_retirement_years"]
@@ -73,7 +98,7 @@ def test_a_short_record_is_used_again(tmp_path):
         "time_s,frequency_hz\n0,49.95\n600,49.95\n601,50.05\n1200,50.05"
     )
     keys = {"grid.frequency_file": str(tmp_path / "f.csv"), "life.years": 0.01}
-    summary = simulate_life(small_fleet(QUICK | OLD | keys), threads=1).summary
+    summary = life_summary(live(small_fleet(QUICK | OLD | keys)))
     hours = summary["energy"]["discharged_mwh"] / (0.25 * summary["service"]["power_mw"])
     assert hours == pytest.approx(0.6 * 87.6, rel=0.2)
     assert any("was used 6 times" in note for note in summary["notes"])
@@ -84,18 +109,16 @@ def test_a_fault_starts_in_a_window_and_a_short_one_is_not_extrapolated():
         {"kind": "unit-trip", "time_s": 2e5, "unit": unit, "duration_s": 3600} for unit in (0, 1)
     ]
     keys = {"plant.faults": trips, "life.years": 0.1}
-    summary = simulate_life(small_fleet(QUICK | OLD | keys), threads=1).summary
+    summary = life_summary(live(small_fleet(QUICK | OLD | keys)))
     assert [event["delay_s"] for event in summary["faults"]["events"]] == pytest.approx([120, 120])
     assert 0 < summary["life"]["shortfall_mwh"] < 0.3 * summary["service"]["power_mw"]
 
 
 def test_without_refresh_cells_drift_apart_and_sulphate():
     courses = [
-        Course(small_fleet(QUICK | {"life.years": 0.6, "plant.spread.soc": 0} | keys), 1)
+        live(small_fleet(QUICK | {"life.years": 0.6, "plant.spread.soc": 0} | keys))
         for keys in ({}, {"dispatch.refresh.enabled": False})
     ]
-    for course in courses:
-        course.run(None)
     refreshed, neglected = (course.storage.battery for course in courses)
     assert neglected.soc()[1:].std(axis=1).mean() > 3 * refreshed.soc()[1:].std(axis=1).mean()
     assert neglected.soh().mean() < refreshed.soh().mean() - 0.02
@@ -103,7 +126,7 @@ def test_without_refresh_cells_drift_apart_and_sulphate():
 
 def test_a_lone_cluster_wears_though_every_window_finds_it_in_refresh():
     keys = {"plant.units": 1, "life.years": 0.5, "life.window_s": 1800}
-    summary = simulate_life(small_fleet(QUICK | keys, clusters=1), threads=1).summary
+    summary = life_summary(live(small_fleet(QUICK | keys, clusters=1)))
     assert 1 < summary["life"]["first_retirement_years"] < 30
     assert any("little to stand for" in note for note in summary["notes"])
 
@@ -129,3 +152,13 @@ def test_grid_events_are_refused_and_leave_no_folder(tmp_path):
     with pytest.raises(InputError, match=r"Remove grid\.events"):
         storage_sim.life("generator-trip", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_life_that_cannot_be_written_is_not_told_to_resume(tmp_path):
+    def fill_disk(done, total):
+        raise OSError(28, "No space left on device")
+
+    scenario = small_fleet(QUICK | {"life.window_s": 120})
+    with pytest.raises(RunError, match=r"No space left.*repeat the command"):
+        storage_sim.life(scenario, tmp_path, threads=1, progress=fill_disk)
+    assert not any(tmp_path.iterdir())

@@ -13,7 +13,7 @@ import storage_sim
 from storage_sim import InputError
 from storage_sim.cli.main import app
 from storage_sim.io.overrides import parse_variations
-from storage_sim.studies.paired import paired_differences
+from storage_sim.studies.comparison.paired import paired_differences
 
 SHORT = SMALL_PLANT | {"duration_s": 200}
 POWERS = {"service.power_mw": [0.01, 0.02]}

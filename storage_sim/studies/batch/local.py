@@ -1,6 +1,5 @@
 """Workers on this machine."""
 
-import asyncio
 import os
 import signal
 import threading
@@ -28,7 +27,7 @@ class LocalWorkers:
         self._executors: dict[int, Any] = {}
 
     def run(self, cases: Mapping[str, Case]) -> Iterator[tuple[str, Outcome]]:
-        if self._count == 1 and not _in_event_loop():
+        if self._count == 1:
             yield from ((key, execute(case, 1)) for key, case in cases.items())
             return
         threads = max(1, self._count // len(cases))
@@ -67,15 +66,6 @@ class LocalWorkers:
     def close(self) -> None:
         while self._executors:
             self._executors.popitem()[1].shutdown(kill_workers=True)
-
-
-def _in_event_loop() -> bool:
-    """As in a notebook, where mosaik cannot start a loop of its own."""
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return False
-    return True
 
 
 def _prepare_worker(parent: int) -> None:

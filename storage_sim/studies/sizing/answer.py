@@ -1,16 +1,14 @@
-"""Puts the search's outcome into rows, sentences and scenario files."""
+"""Puts the search's outcome into rows and sentences."""
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from storage_sim.io.scenarios import as_toml
 from storage_sim.io.settings import Scenario
 from storage_sim.reporting.formats import counted, duration, listed, number
 from storage_sim.sizing.requirements import describe, failures, label, least_margin
 from storage_sim.studies.sizing.candidate import Candidate
-from storage_sim.studies.sizing.trials import Size, sized, sizing_of
+from storage_sim.studies.sizing.trials import sizing_of
 
 
 def row_of(candidate: Candidate) -> dict[str, Any]:
@@ -123,14 +121,10 @@ def cautions(scenario: Scenario, shown: Candidate) -> list[str]:
         if check["passed"] is None
     ]
     if not shown.feasible:
-        ends = [
-            name
-            for name in Size._fields
-            if getattr(shown.size, name) == getattr(sizing, f"max_{name}")
-        ]
         return lines + [
-            f"The closest plant is at the end of a range: try a higher sizing.max_{x}."
-            for x in ends
+            f"The closest plant is at the end of a range: try a higher sizing.max_{name}."
+            for name, count in shown.size._asdict().items()
+            if count == getattr(sizing, f"max_{name}")
         ]
     if 1 < units == sizing.min_units:
         lines.append("Plants with fewer units were not tried; see sizing.min_units.")
@@ -143,28 +137,3 @@ def cautions(scenario: Scenario, shown: Candidate) -> list[str]:
             "meet the requirements during them too, add as many."
         )
     return lines
-
-
-def scenario_files(
-    scenario: Scenario, best: Candidate, smaller: Candidate | None
-) -> dict[str, str]:
-    """For a plain run: both in the trial that binds, except that `best` gets a whole record."""
-    binding = binding_of(smaller)
-    name = binding["trial"] if binding else best.trials[0].name
-    windowed = bool(best.surveyed)
-    files = {"recommended.toml": as_toml(_trial_of(best, None if windowed else name, scenario))}
-    if smaller is None or binding is None:
-        return files
-    failing = _trial_of(smaller, name, scenario)
-    if windowed and name in smaller.runs:
-        files["one-fewer.csv"] = Path(str(failing.grid.frequency_file)).read_text(encoding="utf-8")
-        grid = failing.grid.model_copy(update={"frequency_file": Path("one-fewer.csv")})
-        failing = failing.model_copy(update={"grid": grid})
-    return files | {"one-fewer.toml": as_toml(failing)}
-
-
-def _trial_of(candidate: Candidate, name: str | None, whole: Scenario) -> Scenario:
-    for trial in candidate.trials:
-        if trial.name == name:
-            return sized(trial.scenario, candidate.size, candidate.runs[name]["coupling_step_s"])
-    return sized(whole, candidate.size)

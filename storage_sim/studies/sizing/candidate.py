@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from storage_sim.sizing.requirements import Checks, failures, least_margin
+from storage_sim.sizing.requirements import Checks, failures, least_margin, margin_of
 from storage_sim.studies.sizing.trials import Size, Trial
 
 
@@ -51,15 +51,13 @@ class Candidate:
 
     def _best_evidence(self) -> dict[str, Checks]:
         in_full = {name: run["checks"] for name, run in self.runs.items()}
-        return in_full | self.surveyed or self.screened
+        return (in_full | self.surveyed) or self.screened
 
     def worst(self) -> Checks:
         """Each requirement where it does worst, with the name of that `trial`."""
         worst: Checks = {}
         for trial, checks in self._best_evidence().items():
             for name, check in checks.items():
-                if name not in worst or least_margin({name: check}) < least_margin(
-                    {name: worst[name]}
-                ):
+                if name not in worst or margin_of(check) < margin_of(worst[name]):
                     worst[name] = check | {"trial": trial}
         return worst

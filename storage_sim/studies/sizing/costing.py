@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.ageing.outlook import Outlook
 from storage_sim.cell.parameters import Cell
 from storage_sim.cosim import parts
-from storage_sim.costs.lifetime import HOURS_PER_YEAR, PlantUse, lifetime_costs
+from storage_sim.costs.lifetime import PlantUse, lifetime_costs
 from storage_sim.io.scenarios import load_scenario
 from storage_sim.io.settings import Scenario
 from storage_sim.studies.batch.case import Case

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.arrays import State
 from storage_sim.cosim import parts
 from storage_sim.cosim.simulation import Simulation
-from storage_sim.costs.lifetime import HOURS_PER_YEAR
 from storage_sim.errors import InputError
 from storage_sim.grid.build import Grid
 from storage_sim.grid.settings import DEFAULT_NOMINAL_HZ
@@ -57,12 +57,10 @@ def sample_duty(scenario: Scenario, threads: int) -> dict[str, Any]:
     columns = next(run.chunks(run.rows))
     string_a = np.maximum(columns["current_a"], 0).mean()
     return {
-        "duration_s": run.rows * scenario.cell_step_s,
         "loss_mwh": HOURS_PER_YEAR * columns["loss_mw"].mean(),
         "recharge_mwh": HOURS_PER_YEAR * np.maximum(-columns["power_schedule_mw"], 0).mean(),
         "discharge_ah": HOURS_PER_YEAR * string_a * scenario.plant.cluster_count,
         "temperature_c": columns["temperature_c"].mean(),
-        "soc": columns["soc"].mean(),
         "availability": run.scorer.summary()["availability"],
     }
 
@@ -101,10 +99,8 @@ def _with_short_step(scenario: Scenario, inertia_mw_s_per_hz: float | None) -> S
     if inertia_mw_s_per_hz is None:
         return scenario
     nominal_hz = scenario.grid.nominal_hz or DEFAULT_NOMINAL_HZ
-    service, step_s = (
-        parts.service_of(scenario, parts.cell_of(scenario), nominal_hz),
-        scenario.step_s,
-    )
+    service = parts.service_of(scenario, parts.cell_of(scenario), nominal_hz)
+    step_s = scenario.step_s
     while parts.gain_per_step(step_s, service, inertia_mw_s_per_hz) > parts.MOST_GAIN_PER_STEP:
         step_s /= 2
         if step_s < _SHORTEST_STEP_S:

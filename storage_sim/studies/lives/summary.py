@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
-from storage_sim.studies.life_course import Course
-from storage_sim.studies.life_record import YEAR_S
+from storage_sim.studies.lives.course import Course
+from storage_sim.studies.lives.record import YEAR_S
 
 _TYPICAL_S = 2 * 86_400.0
 
@@ -30,24 +30,30 @@ def life_summary(course: Course) -> dict[str, Any]:
     }
     summary["ageing"]["capacity_error_mean_pct"] = record.window_mean("capacity_error_mean_pct")
     del summary["ageing"]["soh_loss_mean"], summary["ageing"]["soh_loss_max"]
-    if life["projected_clusters"]:
-        summary["notes"].append(
-            f"{life['projected_clusters']} of {len(record.first_years)} clusters outlast the "
+    summary["notes"] += _notes(course, life)
+    return summary
+
+
+def _notes(course: Course, life: dict[str, Any]) -> list[str]:
+    notes, clusters = [], len(course.record.first_years)
+    if life["projected_clusters"] and course.scenario.ageing.enabled:
+        notes.append(
+            f"{life['projected_clusters']} of {clusters} clusters outlast the "
             f"{life['years']:g} years. Their retirement is projected from the last window's duty; "
             "raise life.years to simulate it."
         )
-    if life["simulated_s"] < min(_TYPICAL_S, summary["duration_s"] / 2):
-        summary["notes"].append(
+    if life["simulated_s"] < min(_TYPICAL_S, life["years"] * YEAR_S / 2):
+        notes.append(
             f"Only {life['simulated_s'] / 3600:.3g} h were simulated. That is little to stand for "
             "years of duty and refresh charges: raise life.window_s, or compare several seeds."
         )
     length_s = course.simulation.grid.grid.length_s
     if length_s is not None and length_s < life["simulated_s"]:
-        summary["notes"].append(
+        notes.append(
             f"The frequency record lasts {length_s / 3600:.3g} h, and was used "
             f"{life['simulated_s'] / length_s:.3g} times. It stands for all years."
         )
-    return summary
+    return notes
 
 
 def _life(course: Course, service: dict[str, Any]) -> dict[str, Any]:

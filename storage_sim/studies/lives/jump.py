@@ -19,6 +19,8 @@ _SPANS_H = np.concatenate([[0], np.geomspace(1, 2 * HOURS_PER_YEAR, 120)])
 _FIRST_SPAN_H, _GROWTH = 1000.0, 3.0
 # Jumps halve the time to the first retirement, down to this, so that dispatch can steer to the end.
 _LAST_SPAN_H = 1000.0
+# A jump delivers what its window did, so it ends once this share of the plant has left for good.
+_MOST_LEAVING = 0.1
 
 
 class Extrapolation:
@@ -75,7 +77,7 @@ class Extrapolation:
         """The mean stress of an hour over a span, and the mean time since a full charge."""
         throughput, sulphation, corrosion = self._rates
         since_full_h = self._wear.hours_since_full + span_h / 2
-        if self._rota is not None:
+        if self._rota is not None and self._scenario.ageing.enabled:
             law, battery, interval_h = self._wear.law, self._battery, self._rota.interval_h
             turns_per_h = ~self._upkeep.faults.open_breakers[:, None] / interval_h
             returned = (1 - self._scenario.service.soc_target) * battery.capacity_ah()
@@ -112,11 +114,19 @@ class Extrapolation:
         pairs = zip(self._room(), losses.T, strict=True)
         return np.array([np.interp(room, loss, spans_h, right=np.inf) for room, loss in pairs])
 
-    def choose_span_h(self, most_h: float, *, approaching: bool) -> float:
-        """The longest jump within the tolerances. `approaching` is before the first retirement."""
+    def _hours_to_next_look(self, any_retired: bool) -> float:
+        """How long a jump the coming retirements allow."""
+        hours = np.sort(self.hours_to_retirement()[~self._upkeep.faults.retired])
+        if not any_retired:
+            return float(hours[0] / 2)
+        if self._scenario.life.replace or not hours.size:
+            return np.inf
+        return float(hours[int(_MOST_LEAVING * hours.size)])
+
+    def choose_span_h(self, most_h: float, *, any_retired: bool) -> float:
+        """The longest jump within the tolerances."""
         settings, room = self._scenario.life, self._room()
-        if approaching:
-            most_h = min(most_h, max(self.hours_to_retirement().min() / 2, _LAST_SPAN_H))
+        most_h = min(most_h, max(self._hours_to_next_look(any_retired), _LAST_SPAN_H))
         spans_h = np.minimum(_SPANS_H, min(most_h, self._longest_h))
         pace = self._pace(self._longest_h / _GROWTH)
         earlier = np.where(np.isnan(self._earlier), pace, self._earlier)

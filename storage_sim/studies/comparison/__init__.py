@@ -1,0 +1,1 @@
+"""The cases of a comparison, and the differences between them."""

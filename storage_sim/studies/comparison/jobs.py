@@ -1,0 +1,33 @@
+"""What the workers do for a comparison.
+
+Imports are most of a worker's start, and the process that hands out the cases needs none of the
+simulation's. So each job imports what it alone uses.
+"""
+
+import json
+from typing import Any
+
+from storage_sim.io.settings import Scenario
+from storage_sim.io.tables import flatten
+
+
+def run_case(scenario: Scenario, threads: int) -> dict[str, Any]:
+    from storage_sim.cosim.simulation import Simulation
+
+    simulation = Simulation(scenario, threads=threads)
+    simulation.advance()
+    return _as_result(simulation.summary(), [])
+
+
+def life_case(scenario: Scenario, threads: int) -> dict[str, Any]:
+    from storage_sim.studies.lives.course import Course
+    from storage_sim.studies.lives.summary import life_summary
+
+    course = Course(scenario, threads)
+    course.run()
+    history = course.record.history().to_json(orient="records", double_precision=15)
+    return _as_result(life_summary(course), json.loads(history))
+
+
+def _as_result(summary: dict[str, Any], history: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"figures": dict(flatten(summary)), "notes": summary["notes"], "history": history}

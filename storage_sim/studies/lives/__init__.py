@@ -1,0 +1,1 @@
+"""A plant's years, as windows of co-simulation and jumps between them."""
