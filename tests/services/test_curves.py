@@ -11,8 +11,8 @@ from storage_sim.control.services.rules import RULES, Rules
 from storage_sim.control.services.service import Service
 from storage_sim.control.services.settings import ServiceName, ServiceSettings
 
-# MW of a 10 MW contract at each deviation in mHz, worked out by hand.
-BY_HAND = {
+# MW of a 10 MW contract at each deviation in mHz, worked out from each rule.
+FROM_THE_RULES = {
     "droop": {0: 0, -10: 0, -105: 5, 29: -1, -200: 10, 900: -10},
     "fcr": {10: 0, -10: 0, -11: 0.55, 50: -2.5, -200: 10, 1000: -10},
     "fcr-n": {0: 0, -1: 0.1, 50: -5, -100: 10, 300: -10},
@@ -32,9 +32,9 @@ def obligation_mw(service, frequency_hz):
 
 
 @pytest.mark.parametrize("nominal_hz", [50.0, 60.0])
-@pytest.mark.parametrize("name", BY_HAND)
-def test_curve_matches_hand_values(name, nominal_hz):
-    for deviation_mhz, expected_mw in BY_HAND[name].items():
+@pytest.mark.parametrize("name", FROM_THE_RULES)
+def test_curve_matches_its_rule(name, nominal_hz):
+    for deviation_mhz, expected_mw in FROM_THE_RULES[name].items():
         service = make_service(name, nominal_hz=nominal_hz)
         request = service.request(0.0, nominal_hz + deviation_mhz / 1000, 7.0, ON_TARGET)
         assert request == pytest.approx((expected_mw, 0.0, expected_mw), abs=1e-9)
@@ -46,6 +46,10 @@ def test_custom_curve_may_be_lopsided_and_unsorted():
     assert found_mw == pytest.approx([10, 6, 1, -2.5, -5])
     assert (service.discharge_mw, service.charge_mw) == (10, 5)
     assert service.gain_mw_per_hz == pytest.approx(50)
+
+
+def test_a_custom_curve_holds_at_exactly_nominal_frequency():
+    assert obligation_mw(make_service("custom", curve=[[-0.2, 1], [0.2, 0]]), 50.0) == 5
 
 
 def test_agc_follows_the_grids_signal_up_to_the_contract():
@@ -84,7 +88,17 @@ def test_power_defaults_to_the_rating_and_overrides_lose_their_source():
 def test_notes_name_what_is_unused_or_out_of_reach():
     assert make_service("fcr", power_mw=16).notes == []
     assert "above the plant's rating" in make_service("droop", power_mw=30).notes[0]
-    assert "service.curve" in make_service("droop", curve=[[-1, 1], [1, -1]]).notes[0]
+    assert make_service("fcr", trade_lead_s=0, inertia_s=1, full_deviation_hz=0.1).notes == []
+    line = [[-1, 1], [1, -1]]
+    for name, keys in (
+        ("droop", {"curve": line}),
+        ("droop", {"trade_lead_s": 0}),
+        ("fcr", {"recovery_time_s": 60}),
+        ("agc", {"dead_band_hz": 0.02}),
+        ("custom", {"full_deviation_hz": 0.1, "curve": line}),
+    ):
+        (note,) = make_service(name, **keys).notes
+        assert note.startswith(f"service.{next(iter(keys))} is not used")
 
 
 def test_every_rule_is_a_key_and_every_service_has_valid_rules():

@@ -9,7 +9,7 @@ from storage_sim.control.services.scoring import ServiceScorer
 
 # Response time in s, tolerance in % and endurance in s.
 LIMITS = {
-    "droop": (2, 5, 900),
+    "droop": (2, 5, 0),
     "fcr": (30, 5, 900),
     "fcr-n": (180, 5, 3600),
     "fcr-d": (7.5, 5, 1200),

@@ -100,6 +100,7 @@ RULES: dict[str, Rules] = {
         schedule_share=0.34,
         response_time_s=180.0,
         endurance_s=3600.0,
+        published=(*_NORDIC.published, "response_time_s"),
     ),
     "fcr-d": _FCR_D,
     "fcr-d-up": replace(_FCR_D, direction="up"),
@@ -113,7 +114,12 @@ RULES: dict[str, Rules] = {
         published=(*_BRITISH.published, *_CURVE, "knee_hz", "knee_share"),
     ),
     "dynamic-moderation": replace(
-        _BRITISH, knee_hz=0.1, knee_share=0.05, schedule_share=0.2, endurance_s=1800.0
+        _BRITISH,
+        knee_hz=0.1,
+        knee_share=0.05,
+        schedule_share=0.2,
+        endurance_s=1800.0,
+        published=(*_BRITISH.published, "knee_share"),
     ),
     "dynamic-regulation": replace(
         _BRITISH, schedule_share=0.4, response_time_s=10.0, endurance_s=3600.0

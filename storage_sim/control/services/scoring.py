@@ -9,8 +9,8 @@ from storage_sim.arrays import FloatArray, State
 from storage_sim.control.services.delivery_score import DeliveryScore
 from storage_sim.control.services.pjm_score import SAMPLE_S, PjmScore
 from storage_sim.control.services.reserve_score import ReserveScore
-from storage_sim.control.services.running import add_up
 from storage_sim.control.services.service import Service
+from storage_sim.control.services.sums import add_up
 
 Columns = Mapping[str, FloatArray]
 
@@ -49,10 +49,8 @@ class ServiceScorer:
         for side, sign, sold_mw in self._sides:
             energy_mwh = columns[f"{side}_energy_mwh"]
             self._reserves[side].add(3600 * energy_mwh / sold_mw, sign * obligation_mw / sold_mw)
-            limit_mw = columns[f"{side}_limit_mw"]
-            available &= limit_mw - sign * schedule_mw >= sold_mw * (
-                1 - self._rules.tolerance_share
-            )
+            at_hand_mw = columns[f"{side}_limit_mw"] - sign * schedule_mw
+            available &= at_hand_mw >= sold_mw * (1 - self._rules.tolerance_share)
         totals = self._totals
         totals["rows"] += power_mw.size
         totals["available"] += int(available.sum())

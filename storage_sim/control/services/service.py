@@ -6,6 +6,7 @@ from storage_sim.arrays import State
 from storage_sim.control.services.agc_signal import read_signal
 from storage_sim.control.services.curve import EDGE_HZ, Curve, curve_of
 from storage_sim.control.services.messages import Request, Reserve
+from storage_sim.control.services.remarks import lacking_power, unused_keys
 from storage_sim.control.services.schedules import make_schedule
 from storage_sim.control.services.settings import ServiceSettings
 
@@ -33,7 +34,8 @@ class Service:
         self.notes: list[str] = []
         self.nominal_hz = nominal_hz
         self._step_s = step_s
-        self._dead_band_hz = rules.dead_band_hz + EDGE_HZ
+        # With no dead band, even nominal frequency is outside it: a custom curve may ask there.
+        self._dead_band_hz = rules.dead_band_hz + EDGE_HZ if rules.dead_band_hz else -math.inf
         self._fade_mwh = settings.soc_feedback_span * rated_energy_mwh
         self._steers_freely = rules.over_delivery_share > 0.0 or rules.use_dead_band
 
@@ -58,7 +60,7 @@ class Service:
         self._schedule = make_schedule(settings, self.power_mw, rated_energy_mwh, step_s)
         self._signal = read_signal(settings, self.power_mw, self.notes)
         self.length_s = None if self._signal is None else self._signal.length_s
-        self.notes += self._remarks(rated_power_mw)
+        self.notes += unused_keys(settings) + lacking_power(settings, self.power_mw, rated_power_mw)
 
     def request(
         self, time_s: float, frequency_hz: float, agc_mw: float, reserve: Reserve
@@ -115,26 +117,6 @@ class Service:
     def _fade(self, response_mw: float, reserve: Reserve) -> float:
         left_mwh = reserve.discharge_energy_mwh if response_mw > 0.0 else reserve.charge_energy_mwh
         return 1.0 if left_mwh >= self._fade_mwh else max(left_mwh, 0.0) / self._fade_mwh
-
-    def _remarks(self, rated_power_mw: float) -> list[str]:
-        settings, remarks = self.settings, []
-        for name, owner in (("curve", "custom"), ("signal_file", "agc")):
-            if getattr(settings, name) is not None and settings.name != owner:
-                remarks.append(f'service.{name} is not used: it needs service.name = "{owner}".')
-        if self.rules.follows == "nothing":
-            return remarks
-        needed_mw = self.power_mw * (1.0 + self.rules.schedule_share)
-        if self.power_mw > rated_power_mw * (1.0 + 1e-3):
-            remarks.append(
-                f"service.power_mw ({self.power_mw:g} MW) is above the plant's rating "
-                f"({rated_power_mw:.4g} MW), so it cannot be delivered in full."
-            )
-        elif self.rules.soc_management == "trades" and needed_mw > rated_power_mw * 1.01:
-            remarks.append(
-                f"The service and its trades may need {needed_mw:.4g} MW together, and the plant "
-                f"is rated {rated_power_mw:.4g} MW: trades are cut, and may cost availability."
-            )
-        return remarks
 
     def dump_state(self) -> State:
         return {
