@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 _UNFINISHED = "unfinished"
 _LOCK = "lock"
-# What any command writes. Other files in the folder are the user's, and are never touched.
+# What any command writes. Files of other names are the user's, and are never touched.
 RESULT_FILES = (
     SUMMARY,
     "report.html",
@@ -76,15 +76,21 @@ def refuse_to_replace(folder: OutputFolder, *, resume: bool, overwrite: bool) ->
             )
         if not (resume or overwrite):
             raise InputError(
-                f"{path} holds an unfinished run. Add --resume to go on with it, or --overwrite "
-                "to start again."
+                f"{path} holds unfinished work. Add --overwrite to start again or, if it is that "
+                "of `run`, --resume to go on with it."
             )
         return
     taken = [name for name in RESULT_FILES if (path / name).exists()]
+    if taken and SUMMARY not in taken:
+        # Such as the user's own scenario.toml, or the cell.toml that `fit` wrote.
+        raise InputError(
+            f"{path} holds {', '.join(taken)} but no earlier results. Results would replace files "
+            "of those names, so choose another --out, or move them."
+        )
     if taken and not overwrite:
         raise InputError(
-            f"{path} holds results already ({', '.join(taken[:3])}). Choose another --out, or add "
-            "--overwrite to replace them."
+            f"{path} holds results already. Choose another --out, or add --overwrite to replace "
+            "them."
         )
 
 
@@ -111,8 +117,8 @@ def writing(folder: OutputFolder, *, resume: bool) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(
-            f"Cannot write to {folder.path}: {error.strerror or error}. Put that right, and run "
-            "the same command with --resume."
+            f"Cannot write to {folder.path}: {error.strerror or error}. Put that right, and "
+            "repeat the command; `run` goes on with --resume."
         ) from error
     finally:
         lock.release()

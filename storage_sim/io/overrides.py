@@ -1,8 +1,10 @@
-"""Changes to single keys, as `--set KEY=VALUE` makes them."""
+"""Changes to single keys, as `--set KEY=VALUE` and `--vary KEY=A,B` make them."""
 
 import datetime
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -54,40 +56,47 @@ def anchor_paths(name: str, value: Any, folder: Path) -> Any:
         return text
     try:
         path = folder / Path(text).expanduser()
-        # A scenario written on Windows may separate folders with backslashes.
-        return str(
-            (
-                path if path.exists() else folder / Path(text.replace("\\", "/")).expanduser()
-            ).resolve()
-        )
+        if not path.exists():
+            # A scenario written on Windows may separate folders with backslashes.
+            path = folder / Path(text.replace("\\", "/")).expanduser()
+        return str(path.resolve())
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{name}: {text[:200]!r} is not a usable path ({error}).") from None
 
 
+def split_key(dotted: str) -> list[str]:
+    """Messages write a list's entry as `events[0]`, so that is taken as `events.0` is."""
+    return re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+
+
 def apply_override(document: dict[str, Any], dotted: str, value: Any) -> None:
     """Set one key in place; None removes it. A number in the key indexes a list, from 0."""
-    *parents, last = dotted.split(".")
-    table: Any = document
-    for name in parents:
-        if isinstance(table, list):
-            table = table[_index(table, name, dotted)]
-        else:
-            table = table.setdefault(name, {})
-        if not isinstance(table, dict | list):
-            raise InputError(f"Cannot set {dotted}: {name} is a value, not a table.")
-    value = anchor_paths(last, value, Path.cwd())
-    if isinstance(table, list):
-        table[_index(table, last, dotted)] = value
-    elif value is None:
-        table.pop(last, None)
-    else:
-        table[last] = value
+    names = split_key(dotted)
+    holder: Any = document
+    for name, inner in pairwise(names):
+        if isinstance(holder, dict) and name not in holder:
+            if value is None:
+                return
+            holder[name] = [] if inner.isdecimal() else {}
+        holder = holder[_place(holder, name, dotted)]
+        if not isinstance(holder, dict | list):
+            raise InputError(f"Cannot set {dotted}: {name} is a value, not a table or a list.")
+    place = _place(holder, names[-1], dotted)
+    if value is not None:
+        key = next((name for name in reversed(names) if not name.isdecimal()), "")
+        holder[place] = anchor_paths(key, value, Path.cwd())
+    elif isinstance(holder, list) or place in holder:
+        del holder[place]
 
 
-def _index(items: list[Any], name: str, dotted: str) -> int:
-    if not (name.isdecimal() and int(name) < len(items)):
+def _place(holder: dict[str, Any] | list[Any], name: str, dotted: str) -> Any:
+    """A table's key, or a list's index."""
+    if isinstance(holder, dict):
+        return name
+    if not (name.isdecimal() and int(name) < len(holder)):
         raise InputError(
-            f"Cannot set {dotted}: that list has {len(items)} entries, counted from 0."
+            f"Cannot set {dotted}: that list has {len(holder)} entries, counted from 0. To add "
+            "one, set the whole list."
         )
     return int(name)
 

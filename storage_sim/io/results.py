@@ -1,4 +1,4 @@
-"""A finished run, read back from its folder."""
+"""Finished results, read back from their folder."""
 
 import json
 from functools import cached_property
@@ -16,6 +16,8 @@ from storage_sim.readers.text import read_text
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the one that --out made.")
     if not path.is_file():
         raise InputError(
             f"{folder} holds no finished results: {SUMMARY} is missing. If a run was interrupted, "
@@ -31,20 +33,24 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-class Results:
-    """The tables are read when first used; docs/results.md lists their columns."""
+class ResultFolder:
+    """What the results of every command have."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self.summary = read_summary(self.folder)
 
     def __repr__(self) -> str:
-        return f"Results({str(self.folder)!r})"
+        return f"{type(self).__name__}({str(self.folder)!r})"
 
     @cached_property
     def scenario(self) -> Scenario:
         path = self.folder / "scenario.toml"
         return validate(Scenario, read_toml(path), str(path))
+
+
+class Results(ResultFolder):
+    """A run or a life. Tables are read when first used; docs/results.md lists their columns."""
 
     @cached_property
     def timeseries(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from storage_sim.errors import InputError
-from storage_sim.io.overrides import anchor_paths, apply_override
+from storage_sim.io.overrides import anchor_paths, apply_override, split_key
 from storage_sim.io.settings import Scenario
 from storage_sim.readers.documents import dotted_keys, parse_toml, read_toml, suggest, validate
 from storage_sim.settings import Settings
@@ -27,8 +27,8 @@ def _names() -> list[str]:
 def _built_in_text(name: str) -> str:
     if name not in _names():
         raise InputError(
-            f"{name!r} is neither a file nor a built-in scenario.{suggest(name, _names())} "
-            f"The built-in ones are: {', '.join(_names())}."
+            f"There is no built-in scenario {name!r}.{suggest(name, _names())} They are: "
+            f"{', '.join(_names())}. A file is named with its ending, such as my.toml."
         )
     return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
 
@@ -45,8 +45,8 @@ def init(name: str, file: str | Path | None = None) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as copy:
             copy.write(text)
-    except FileExistsError:
-        raise InputError(f"{path} exists already; give another file name.") from None
+    except FileExistsError as error:
+        raise InputError(f"{error.filename} exists already; give another file name.") from None
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return path
@@ -76,13 +76,24 @@ def _document(source: ScenarioSource) -> dict[str, Any]:
     return document
 
 
+def source_name(source: ScenarioSource) -> str:
+    """What a message calls it."""
+    return "The scenario" if isinstance(source, Scenario) else str(source)
+
+
+def _is_key(dotted: str) -> bool:
+    """Whether the schema has it, or it lies within a free table such as `dispatch.options`."""
+    name = ".".join(part for part in split_key(dotted) if not part.isdecimal())
+    keys = set(dotted_keys(Scenario))
+    tables = {key.rpartition(".")[0] for key in keys}
+    return name in keys or any(name.startswith(f"{key}.") for key in keys - tables)
+
+
 def load_scenario(source: ScenarioSource, overrides: Overrides = None) -> Scenario:
     """A built-in name, a TOML file or a scenario, with `overrides` by dotted key."""
     document = _document(source)
     for dotted, value in (overrides or {}).items():
         # Removing a misspelt key would pass unseen, so it is left for the schema to refuse.
-        misspelt = value is None and dotted not in set(dotted_keys(Scenario))
+        misspelt = value is None and not _is_key(dotted)
         apply_override(document, dotted, "" if misspelt else value)
-    return validate(
-        Scenario, document, "The scenario" if isinstance(source, Scenario) else str(source)
-    )
+    return validate(Scenario, document, source_name(source))

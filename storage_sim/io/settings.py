@@ -1,5 +1,6 @@
 """The schema of a scenario file."""
 
+from collections.abc import Iterator
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -82,48 +83,54 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        problems = []
-        if self.step_s <= self.cell_step_s and not whole_multiple(self.cell_step_s, self.step_s):
-            problems.append(
-                f"cell_step_s ({self.cell_step_s:g}) must be a whole number of coupling steps "
-                f"({self.step_s:g}); change it or coupling_step_s"
-            )
-        elif self.step_s > self.cell_step_s:
-            problems.append(
-                f"coupling_step_s ({self.step_s:g}) must not exceed cell_step_s "
-                f"({self.cell_step_s:g}); lower the one or raise the other"
-            )
-        if self.duration_s and not whole_multiple(self.duration_s, self.cell_step_s):
-            problems.append(
-                f"duration_s ({self.duration_s:g}) must be a whole number of cell steps "
-                f"({self.cell_step_s:g})"
-            )
-        if self.duration_s and self.duration_s / self.step_s > MAX_STEPS:
-            problems.append(
-                f"duration_s asks for {self.duration_s / self.step_s:.3g} coupling steps, past "
-                f"the limit of {MAX_STEPS:,}; shorten the run or lengthen the step"
-            )
-        follows_grid = self.service.name == "agc" and not self.service.signal_file
-        shared = self.grid.closed_loop and self.grid.secondary.storage_share > 0
-        if follows_grid and not shared:
-            problems.append(
-                "the agc service has no signal: set service.signal_file or, in closed loop, "
-                "grid.secondary.storage_share"
-            )
-        elif shared and not follows_grid:
-            problems.append(
-                "grid.secondary.storage_share would go unserved: set it to 0, or service.name to "
-                '"agc" with no signal_file'
-            )
-        clusters, cells = self.plant.cluster_count, self.plant.cells_per_cluster
-        problems += [
-            f"output.traced_cells names [{cluster}, {cell}], but the plant has {clusters} "
-            f"clusters of {cells} cells, counted from 0"
-            for cluster, cell in self.output.traced_cells
-            if not (0 <= cluster < clusters and 0 <= cell < cells)
-        ]
+        problems = [*self._step_problems(), *self._agc_problems(), *self._trace_problems()]
         if self.sizing is not None:
             problems += self.sizing.problems_with(self.grid)
         if problems:
             raise ValueError("\n  ".join(problems))
         return self
+
+    def _step_problems(self) -> Iterator[str]:
+        if self.step_s > self.cell_step_s:
+            yield (
+                f"coupling_step_s ({self.step_s:g}) must not exceed cell_step_s "
+                f"({self.cell_step_s:g}); lower the one or raise the other"
+            )
+        elif not whole_multiple(self.cell_step_s, self.step_s):
+            yield (
+                f"cell_step_s ({self.cell_step_s:g}) must be a whole number of coupling steps "
+                f"({self.step_s:g}); change it or coupling_step_s"
+            )
+        if self.duration_s and not whole_multiple(self.duration_s, self.cell_step_s):
+            yield (
+                f"duration_s ({self.duration_s:g}) must be a whole number of cell steps "
+                f"({self.cell_step_s:g})"
+            )
+        if self.duration_s and self.duration_s / self.step_s > MAX_STEPS:
+            yield (
+                f"duration_s asks for {self.duration_s / self.step_s:.3g} coupling steps, past "
+                f"the limit of {MAX_STEPS:,}; shorten the run or lengthen the step"
+            )
+
+    def _agc_problems(self) -> Iterator[str]:
+        follows_grid = self.service.name == "agc" and not self.service.signal_file
+        shared = self.grid.closed_loop and self.grid.secondary.storage_share > 0
+        if follows_grid and not shared:
+            yield (
+                "the agc service has no signal: set service.signal_file or, in closed loop, "
+                "grid.secondary.storage_share"
+            )
+        elif shared and not follows_grid:
+            yield (
+                "grid.secondary.storage_share would go unserved: set it to 0, or service.name to "
+                '"agc" with no signal_file'
+            )
+
+    def _trace_problems(self) -> Iterator[str]:
+        clusters, cells = self.plant.cluster_count, self.plant.cells_per_cluster
+        for cluster, cell in self.output.traced_cells:
+            if not (0 <= cluster < clusters and 0 <= cell < cells):
+                yield (
+                    f"output.traced_cells names [{cluster}, {cell}], but the plant has {clusters} "
+                    f"clusters of {cells} cells, counted from 0"
+                )

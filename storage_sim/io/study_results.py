@@ -7,28 +7,17 @@ from typing import Any
 import pandas as pd
 
 from storage_sim.errors import InputError
-from storage_sim.io.results import read_summary
-from storage_sim.io.settings import Scenario
+from storage_sim.io.results import ResultFolder
 from storage_sim.io.tables import read_csv
-from storage_sim.readers.documents import read_toml, validate
 
 
-class _StudyResults:
+class _StudyResults(ResultFolder):
     _KIND: str
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
-        self.summary = read_summary(self.folder)
+        super().__init__(folder)
         if (kind := self.summary.get("kind")) != self._KIND:
             raise InputError(f"{folder} holds the results of `{kind}`, not of `{self._KIND}`.")
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({str(self.folder)!r})"
-
-    @cached_property
-    def scenario(self) -> Scenario:
-        path = self.folder / "scenario.toml"
-        return validate(Scenario, read_toml(path), str(path))
 
 
 class Sizing(_StudyResults):

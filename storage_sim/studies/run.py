@@ -49,8 +49,8 @@ def run(
     inputs, folder = fingerprint(settings, network), OutputFolder(Path(out))
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
-    if resume and folder.complete:
-        finished = Results(folder.path)
+    finished = Results(folder.path) if resume and folder.complete else None
+    if finished and finished.summary.get("kind") == "run":
         _refuse_other_inputs(folder, finished.summary.get("inputs_sha256"), inputs)
         return finished
     refuse_to_replace(folder, resume=resume, overwrite=overwrite)
@@ -102,6 +102,7 @@ def _advance(simulation: Simulation, folder: OutputFolder, spool: Spool, inputs:
         start_s = monotonic()
         simulation.advance(min(batches * simulation.batch_rows, left))
         now_s = monotonic()
+        # Aim for pieces of half the interval, and grow to that with care.
         batches = max(1, int(batches * min(8, interval_s / (now_s - start_s) / 2)))
         if now_s - saved_s >= 0.75 * interval_s:
             checkpoint = {

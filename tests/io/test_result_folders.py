@@ -14,6 +14,8 @@ from running import SMALL, SMALL_FCR
 
 import storage_sim
 from storage_sim import InputError, RunError
+from storage_sim.io.fingerprint import fingerprint
+from storage_sim.io.scenarios import load_scenario
 from storage_sim.io.spool import Spool
 
 EAGER = {"output.checkpoint_interval_s": 0}
@@ -90,16 +92,26 @@ def test_results_are_replaced_only_on_request_and_other_files_never(tmp_path):
     with pytest.raises(InputError, match="--overwrite"):
         storage_sim.run("fcr-replay", tmp_path, SHORT)
     assert storage_sim.run("fcr-replay", tmp_path, SHORT, resume=True).summary == first
-    assert (
-        len(
-            storage_sim.run(
-                "fcr-replay", tmp_path, SHORT | {"duration_s": 7}, overwrite=True
-            ).timeseries
-        )
-        == 7
-    )
+    longer = storage_sim.run("fcr-replay", tmp_path, SHORT | {"duration_s": 7}, overwrite=True)
+    assert len(longer.timeseries) == 7
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert not (tmp_path / "unfinished").exists()
+
+
+def test_the_users_own_scenario_is_not_taken_for_an_earlier_result(tmp_path):
+    mine = storage_sim.init("fcr-replay", tmp_path / "scenario.toml")
+    text = mine.read_bytes()
+    with pytest.raises(InputError, match=r"scenario\.toml but no earlier results"):
+        storage_sim.run(mine, tmp_path, SHORT, overwrite=True)
+    assert mine.read_bytes() == text
+
+
+def test_resuming_does_not_take_a_life_for_the_run(tmp_path):
+    inputs = fingerprint(load_scenario("fcr-replay", SHORT))
+    summary = {"format_version": 1, "kind": "life", "inputs_sha256": inputs}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    with pytest.raises(InputError, match="holds results already"):
+        storage_sim.run("fcr-replay", tmp_path, SHORT, resume=True)
 
 
 def test_the_stored_scenario_repeats_the_run(tmp_path):
@@ -109,13 +121,15 @@ def test_the_stored_scenario_repeats_the_run(tmp_path):
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
-    def intrude(*_):
+    intrusions = []
+
+    def intrude(done_s, _):
+        intrusions.append(done_s)
         with pytest.raises(InputError, match="Another run"):
             storage_sim.run("fcr-replay", tmp_path, SHORT, overwrite=True)
 
-    assert (
-        storage_sim.run("fcr-replay", tmp_path, SHORT, progress=intrude).summary["duration_s"] == 5
-    )
+    results = storage_sim.run("fcr-replay", tmp_path, SHORT, progress=intrude)
+    assert intrusions == [results.summary["duration_s"]] == [5]
 
 
 def test_a_later_format_is_refused_by_name(tmp_path):

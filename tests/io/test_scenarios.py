@@ -63,6 +63,7 @@ def test_all_errors_come_at_once(tmp_path):
         ("grid.frequency_file=nowhere.csv", "grid.frequency_file: there is no file"),
         ("format_version=2", "later storage-sim"),
         ("seed.x=1", "a value, not a table"),
+        ("grid.events.0.time_s=5", "set the whole list"),
         ("plant.unit=", "Did you mean 'units'"),
         ("service.name=agc", "has no signal"),
         ("output.traced_cells=[[88, 0]]", "88 clusters"),
@@ -72,6 +73,17 @@ def test_all_errors_come_at_once(tmp_path):
 def test_bad_values_are_refused_before_the_run(assignment, message):
     with pytest.raises(InputError, match=re.escape(message)):
         storage_sim.check("wind-hydro", parse_assignments([assignment]))
+
+
+def test_entries_of_lists_and_free_tables_are_set_and_unset():
+    def loaded(*assignments):
+        return load_scenario("generator-trip", parse_assignments(assignments))
+
+    assert loaded("grid.events[0].time_s=5").grid.events[0].time_s == 5
+    assert loaded("grid.events.0=").grid.events == []
+    named = ("grid.events.0.generator=x", "dispatch.options.k=1")
+    unset = ("grid.events[0].generator=", "dispatch.options.k=", "plant.cell_overrides.new_ohm=")
+    assert loaded(*named, *unset, "sizing.coldest_c=") == loaded()
 
 
 def test_paths_are_relative_to_their_file_or_on_the_command_line_to_the_working_folder(
@@ -85,7 +97,11 @@ def test_paths_are_relative_to_their_file_or_on_the_command_line_to_the_working_
     assert scenario.grid.frequency_file == tmp_path / "study/data/f.csv"
     assert scenario.plant.cell == str(tmp_path / "cell.toml")
     overrides = parse_assignments(
-        ["grid.frequency_file=[a.csv, b.csv]", "grid.frequency_column=2019"]
+        [
+            "grid.frequency_file=[a.csv, x]",
+            "grid.frequency_file.1=b.csv",
+            "grid.frequency_column=2019",
+        ]
     )
     grid = load_scenario(path, overrides).grid
     assert grid.frequency_file == [tmp_path / "a.csv", tmp_path / "b.csv"]
