@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from storage_sim.cli import life, logs, report, run, scenarios, simulator, studies
+from storage_sim.cli import logs, report, run, scenarios, simulator, studies
 from storage_sim.errors import InputError, StorageSimError
 
 app = typer.Typer(
     help="Co-simulate grid energy storage, with a state estimator for every cell.",
+    epilog="\b\nTo start:\n  storage-sim run generator-trip --out trip\n"
+    "Then open trip/report.html. `storage-sim COMMAND --help` explains a command.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -21,7 +23,7 @@ for command in (
     scenarios.init,
     scenarios.check,
     run.run,
-    life.life,
+    run.life,
     studies.compare,
     studies.size,
     logs.fit,
@@ -29,7 +31,8 @@ for command in (
     report.report,
     simulator.simulator,
 ):
-    app.command()(command)
+    # Left to itself, Typer cuts a long first line short in the list of commands.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -8,10 +8,11 @@ import typer
 
 
 @contextmanager
-def progress_bar(
-    label: str, go_on: str = "Run the same command with --resume to go on."
-) -> Iterator[Callable[[float, float], None]]:
-    """Yields a function of the work done and the work in all. It draws only on a terminal."""
+def progress_bar(label: str, go_on: str) -> Iterator[Callable[[float, float], None]]:
+    """Yields a function of the work done and the work in all. It draws only on a terminal.
+
+    `go_on` tells the user what to do after Ctrl-C.
+    """
     from rich.console import Console
     from rich.progress import Progress
 
@@ -21,5 +22,5 @@ def progress_bar(
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
     except KeyboardInterrupt:
-        print(f"Interrupted. {go_on}".strip(), file=sys.stderr)
+        print(f"Interrupted. {go_on}", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -1,5 +1,6 @@
 """The commands that list, copy and validate scenarios."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -19,13 +20,16 @@ def scenarios() -> None:
 
 
 def init(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A built-in scenario.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A name from `storage-sim scenarios`.")
+    ],
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="By default NAME.toml.")
+        Path | None, typer.Argument(metavar="FILE", help="The copy. By default NAME.toml.")
     ] = None,
 ) -> None:
     """Copy a built-in scenario, with its comments, for editing."""
-    print(f"Wrote {storage_sim.init(name, file)}")
+    path = storage_sim.init(name, file)
+    print(f"Wrote {path}. Edit it, then: storage-sim run {shlex.quote(str(path))} --out DIR")
 
 
 def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:

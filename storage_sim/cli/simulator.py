@@ -15,14 +15,16 @@ class Kind(StrEnum):
 
 
 def simulator(
-    kind: Annotated[Kind, typer.Argument(help="Which simulator.")],
-    address: Annotated[str, typer.Argument(metavar="HOST:PORT", help="mosaik's %(addr)s.")],
+    kind: Annotated[Kind, typer.Argument(metavar="KIND", help="The simulator to serve.")],
+    address: Annotated[
+        str, typer.Argument(metavar="HOST:PORT", help="Where mosaik waits: %(addr)s in its `cmd`.")
+    ],
     listen: Annotated[
         bool,
-        typer.Option("--listen", help="Wait there for mosaik's `connect`."),
+        typer.Option("--listen", help="Wait at that address for mosaik's `connect` instead."),
     ] = False,
 ) -> None:
-    """Serve one simulator to your own mosaik world, through `cmd` or `connect`."""
+    """Serve one simulator to a mosaik world of your own."""
     import asyncio
 
     from storage_sim import simulators

@@ -23,13 +23,36 @@ def command(monkeypatch, capsys, tmp_path):
 
 def test_a_new_user_lists_copies_checks_and_runs(command, tmp_path):
     assert "generator-trip" in command("scenarios")[1]
-    assert command("init", "fcr-replay") == (0, "Wrote fcr-replay.toml\n")
+    assert "storage-sim run fcr-replay.toml" in command("init", "fcr-replay")[1]
     assert "30,360 cells" in command("check", "fcr-replay.toml")[1]
     small = [f"--set={name}={value}" for name, value in (SMALL_FCR | {"duration_s": 5}).items()]
     status, printed = command("run", "fcr-replay.toml", "--out", "out", "--threads", "1", *small)
     assert status == 0
     assert "5 s of 138 cells" in printed
     assert (tmp_path / "out/report.html").is_file()
+
+
+def test_a_built_in_name_says_that_it_passes_over_the_edited_copy(command):
+    assert "your file" not in command("check", "fcr-replay")[1]
+    command("init", "fcr-replay")
+    assert "For your file, give fcr-replay.toml" in command("check", "fcr-replay")[1]
+    assert "your file" not in command("check", "fcr-replay.toml")[1]
+
+
+def test_check_says_what_it_leaves_for_the_run(command):
+    assert "Not checked" not in command("check", "wind-hydro")[1]
+    printed = command("check", "wind-hydro", "--set", "grid.network=case99")[1]
+    assert "Not checked until the run starts: grid.network." in printed
+
+
+def test_a_run_tells_failed_and_untested_checks_from_passed_ones(command):
+    keys = SMALL_FCR | {"duration_s": 20, "cell_step_s": 10, "service.name": "dynamic-containment"}
+    small = [f"--set={name}={value}" for name, value in keys.items()]
+    printed = command("run", "fcr-replay", "--out", "untested", *small)[1]
+    assert "this run cannot test the rest" in printed
+    status, printed = command("run", "fcr-replay", "--out=x", *small, "--set=service.power_mw=1")
+    assert status == 0
+    assert "the availability is 0," in printed
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,83 @@
+"""What the terminal says of a finished run or life."""
+
+from typing import Any
+
+from storage_sim.cli.printing import Line
+from storage_sim.io.results import Results
+from storage_sim.reporting import run_service
+from storage_sim.reporting.faults import faults_verdict
+from storage_sim.sizing import requirements
+
+_FREQUENCY = "{rms_deviation_mhz:.1f} mHz RMS, from {min_hz:.3f} to {max_hz:.3f} Hz"
+_ENERGY = (
+    "{discharged_mwh:.3f} MWh out, {charged_mwh:.3f} in, {loss_mwh:.3f} lost, "
+    "{shortfall_mwh:.3f} short of the request"
+)
+_SOC_ERROR = (
+    "{soc_error_mean_pct:.2f} points mean, {soc_error_p99_pct:.2f} at the 99th percentile, "
+    "{soc_error_max_pct:.2f} max"
+)
+_SOH_ERROR = "{soh_error_mean_pct:.2f} points mean, {soh_error_max_pct:.2f} max"
+_LIFE_ENERGY = (
+    "{loss_mwh_per_year:.4g} MWh lost a year, {refresh_mwh_per_year:.3g} of it in refresh "
+    "charges; {shortfall_mwh:.3g} MWh short in all"
+)
+
+
+def run_lines(results: Results) -> list[Line]:
+    summary = results.summary
+    simulated = (
+        f"{summary['duration_s']:,.10g} s of {summary['cells']:,} cells "
+        f"in {summary['timing']['stepping_s']:.1f} s"
+    )
+    lines = [("Simulated", simulated), ("Frequency", _FREQUENCY.format(**summary["frequency"]))]
+    if without := summary.get("frequency_without_storage"):
+        lines.append(("  no storage", _FREQUENCY.format(**without)))
+    lines += [("Energy", _ENERGY.format(**summary["energy"])), *_error_lines(summary)]
+    lines += _service_lines(summary["service"])
+    if summary["faults"]["injected"] or summary["faults"]["false_alarms"]:
+        lines.append(("Faults", faults_verdict(summary["faults"])))
+    if "sizing" in summary:
+        lines.append(("Requirements", requirements.verdict(summary["sizing"]["checks"])))
+    return lines + _closing_lines(results)
+
+
+def life_lines(results: Results) -> list[Line]:
+    summary, life = results.summary, results.summary["life"]
+    first, mean = (
+        "never" if years is None else f"after {years:.2f} years"
+        for years in (life["first_retirement_years"], life["mean_retirement_years"])
+    )
+    simulated = (
+        f"{life['simulated_s'] / 86_400:.3g} days of {life['years']:g} years in {life['windows']} "
+        f"windows, with {life['simulated_cells']:,} of {summary['cells']:,} cells"
+    )
+    return [
+        ("Simulated", simulated),
+        ("First retirement", first),
+        ("Mean retirement", mean),
+        ("Energy", _LIFE_ENERGY.format(**life)),
+        *_error_lines(summary),
+        ("Faults", faults_verdict(summary["faults"])),
+        *_closing_lines(results),
+    ]
+
+
+def _error_lines(summary: dict[str, Any]) -> list[Line]:
+    errors = summary["estimation"]
+    return [("SOC error", _SOC_ERROR.format(**errors)), ("SOH error", _SOH_ERROR.format(**errors))]
+
+
+def _service_lines(service: dict[str, Any]) -> list[Line]:
+    failed = [
+        ("  failed", requirements.describe(name, check))
+        for name, check in service["checks"].items()
+        if check["passed"] is False
+    ]
+    notes = [("  note", note) for note in service["notes"]]
+    return [("Service", f"The plant {run_service.verdict(service)}."), *failed, *notes]
+
+
+def _closing_lines(results: Results) -> list[Line]:
+    notes = [("Note", note) for note in results.summary["notes"]]
+    return [*notes, ("Report", str(results.folder / "report.html"))]
