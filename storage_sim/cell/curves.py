@@ -11,6 +11,10 @@ from pydantic import model_validator
 from storage_sim.arrays import FloatArray
 from storage_sim.settings import Settings, key
 
+# Above any voltage, resistance or factor, and far below an overflow in single precision.
+_LARGEST_VALUE = 1e6
+_HOTTEST_C = 200
+
 
 def _check_points(name: str, points: Sequence[float], values: Sequence[float]) -> None:
     if len(points) != len(values):
@@ -19,6 +23,8 @@ def _check_points(name: str, points: Sequence[float], values: Sequence[float]) -
         raise ValueError(f"{name} must rise from point to point")
     if min(values) < 0:
         raise ValueError("value must not be negative")
+    if max(values) > _LARGEST_VALUE:
+        raise ValueError(f"value must not exceed {_LARGEST_VALUE:g}")
 
 
 class SocCurve(Settings):
@@ -60,6 +66,8 @@ class TemperatureCurve(Settings):
         _check_points("temperature_c", self.temperature_c, self.value)
         if min(self.value) == 0:
             raise ValueError("value must be above zero")
+        if self.temperature_c[-1] > _HOTTEST_C:
+            raise ValueError("temperature_c is in °C, not in kelvin")
         return self
 
     def at(self, temperature_c: ArrayLike) -> FloatArray:

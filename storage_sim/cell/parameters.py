@@ -115,12 +115,25 @@ class Cell(Settings):
             raise ValueError("contact_ohm, new_ohm and end_of_life_ohm must rise in that order")
         if self.cutoff_voltage_v >= self.charge_voltage_v:
             raise ValueError("cutoff_voltage_v must be below charge_voltage_v")
+        if min(self.diaphragm_by_soc.value) == 0:
+            raise ValueError("diaphragm_by_soc must be above zero")
+        if max(self.capacity_by_temperature.value) > 2:
+            raise ValueError("capacity_by_temperature is a factor up to 2, not a percentage")
+        self._check_voltages()
+        return self
+
+    def _check_voltages(self) -> None:
+        """A battery's voltage among a cell's, or millivolts, would run and give nonsense."""
         ocv = self.ocv_v.value
         if len(ocv) < 2 or ocv[0] <= 0 or any(high < low for low, high in pairwise(ocv)):
             raise ValueError("ocv_v needs two or more positive points, and must not fall with SOC")
-        if min(self.diaphragm_by_soc.value) == 0:
-            raise ValueError("diaphragm_by_soc must be above zero")
-        return self
+        span = f"ocv_v, which runs from {ocv[0]:g} to {ocv[-1]:g} V"
+        if self.cutoff_voltage_v >= ocv[-1] or self.charge_voltage_v <= ocv[0]:
+            raise ValueError(f"the range cutoff_voltage_v to charge_voltage_v must overlap {span}")
+        if not ocv[0] / 1.5 < self.nominal_voltage_v < 1.5 * ocv[-1]:
+            raise ValueError(f"nominal_voltage_v must lie near {span}")
+        if max(self.hysteresis_v.value) >= ocv[-1]:
+            raise ValueError(f"hysteresis_v is in volts, and must be smaller than {span}")
 
     @property
     def diaphragm_ohm(self) -> float:

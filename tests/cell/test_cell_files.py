@@ -48,6 +48,12 @@ def test_a_cell_survives_its_file(tmp_path):
         ({"ocv_v": {"soc": [0, 1], "value": [2.1, 2.0]}}, "must not fall"),
         ({"ocv_v": {"soc": [0, 100], "value": [2.0, 2.1]}}, "not a percentage"),
         ({"hysteresis_v": {"soc": [0, 1], "value": [0.0]}}, "2 points but value has 1"),
+        ({"ocv_v": {"soc": [0, 1], "value": [11.7, 12.9]}}, "must overlap ocv_v"),
+        ({"nominal_voltage_v": 12}, "must lie near ocv_v"),
+        ({"hysteresis_v": 27}, "is in volts"),
+        ({"fast": {"charge_ohm": 1e300}}, "must not exceed"),
+        ({"capacity_by_temperature": 100}, "not a percentage"),
+        ({"diaphragm_by_temperature": {"temperature_c": [298], "value": [1]}}, "not in kelvin"),
         ({"format_version": 2}, "later storage-sim"),
     ],
 )
