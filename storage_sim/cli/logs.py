@@ -9,6 +9,7 @@ import typer
 
 import storage_sim
 from storage_sim.cli.options import Assignments
+from storage_sim.cli.printing import print_lines
 from storage_sim.io.overrides import parse_assignments
 
 _READER_FLAGS = {
@@ -27,8 +28,18 @@ _READER_FLAGS = {
     "encoding": "Such as cp1252.",
     "sheet": "A workbook's sheet.",
 }
+# A score's two lines of heading, and the factor and decimals that it is shown with.
+_SCORES = {
+    "soc_final": ("Final", "SOC (%)", 100, 1),
+    "soh_final": ("Final", "SOH (%)", 100, 1),
+    "voltage_error_rms_v": ("Voltage", "error (mV)", 1e3, 1),
+    "soc_error_mean_pct": ("Mean SOC error", "(points)", 1, 2),
+    "soc_error_rms_pct": ("RMS", "", 1, 2),
+    "soc_error_max_pct": ("Max", "", 1, 2),
+    "soc_band_coverage": ("Within", "band (%)", 100, 0),
+}
 ReplaceAny = Annotated[
-    bool, typer.Option("--overwrite", help="Replace --out even if it is not an earlier result.")
+    bool, typer.Option("--overwrite", help="Replace files that are not earlier results.")
 ]
 
 
@@ -63,7 +74,7 @@ def fit(
         str, typer.Option(metavar="NAME", help="none, two-curve, parallelogram or fixed-slopes.")
     ] = "two-curve",
     identification: Annotated[
-        str, typer.Option(metavar="NAME", help="least-squares, or genetic to refine it.")
+        str, typer.Option(metavar="NAME", help="least-squares, or genetic to tune it.")
     ] = "least-squares",
     overwrite: ReplaceAny = False,
     **reading: Any,
@@ -80,14 +91,10 @@ def fit(
         **reading,
     )
     cell = result.cell
-    lines = [("Note", note) for note in result.notes]
-    lines += [("Not determined", f"{key}: {why}") for key, why in result.undetermined.items()]
-    lines += [
-        ("Cell", f"{cell.capacity_ah:g} Ah, {1e3 * cell.new_ohm:.3g} mΩ ohmic, in {out}"),
-        ("Residuals", f"{1e3 * result.rms_error_v:.3g} mV RMS a cell, plotted in {result.plot}"),
-    ]
-    for label, text in lines:
-        print(f"{label:16} {text}")
+    _say("Notes", *result.notes)
+    _say("Not determined", *(f"{key}: {why}" for key, why in result.undetermined.items()))
+    _say("Cell", f"{cell.capacity_ah:g} Ah, {1e3 * cell.new_ohm:.3g} mΩ ohmic, in {out}")
+    _say("Residuals", f"{1e3 * result.rms_error_v:.3g} mV RMS a cell, plotted in {result.plot}")
 
 
 @_with_reader_flags
@@ -129,7 +136,21 @@ def estimate(
         reference_column=reference_column,
         **reading,
     )
-    for note in result.notes:
-        print(f"{'Note':16} {note}")
-    print(result.comparison.to_string(index=False, float_format="{:.4f}".format))
-    print(f"{'Estimates':16} {out}\n{'Plot':16} {result.plot}")
+    _say("Notes", *result.notes)
+    _say("Estimates", f"{out}, plotted in {result.plot}")
+    print("", *_score_lines(result.comparison.to_dict("records")), sep="\n")
+
+
+def _say(label: str, *lines: str) -> None:
+    print_lines(("" if index else label, line) for index, line in enumerate(lines))
+
+
+def _score_lines(rows: list[dict[Any, Any]]) -> list[str]:
+    columns = [["", "Method", *(row["method"] for row in rows)]]
+    columns += [
+        [above, below, *(f"{factor * row[name]:.{places}f}" for row in rows)]
+        for name, (above, below, factor, places) in _SCORES.items()
+        if name in rows[0]
+    ]
+    aligned = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
+    return ["  ".join(line).rstrip() for line in zip(*aligned, strict=True)]

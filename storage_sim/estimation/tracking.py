@@ -17,15 +17,23 @@ from storage_sim.kernels.blocks import Layout
 from storage_sim.kernels.variant import Variant
 
 Refit = Literal["least-squares", "genetic"]
+REFITS: dict[str, Refit] = {"ls": "least-squares", "ga": "genetic"}
 
 COLUMNS = ("soc", "soc_std", "soh", "voltage_model_v", *(f"probability_{mode}" for mode in MODES))
 _FIELDS = ("soc", "soc_std", "soh", "voltage_model_v", "probability")
 # The first sample is given this often: an iterated update, which crosses a bent OCV in one sample.
 _FIRST_SAMPLE_TURNS = 20
 _LONGEST_STEP_FOR_SOH_S = 15
+# A filter is reset once its model has missed for this long.
 _FAILURE_S = 1800
 # A window is refitted when half of it is new. Long logs get longer windows, to bound the time.
 _WINDOW_ROWS, _MOST_REFITS, _GENERATIONS = 600, 100, 4
+
+
+def split_method(name: str) -> tuple[str, Refit | None]:
+    """The filter in a name such as `ga-ukf`, and how its circuit is refitted."""
+    prefix, _, rest = name.partition("-")
+    return (rest, REFITS[prefix]) if prefix in REFITS else (name, None)
 
 
 def assumed_errors(cell: Cell) -> FitRecord:
@@ -150,8 +158,11 @@ def track(
         if window and row % window.stride == 0:
             window.advance(row)
     columns = dict(zip(COLUMNS, results.T, strict=True))
-    # Near full, a small excess of SOC would lift the circuit far above what the charger allows.
+    return columns | {"voltage_model_v": _held_by_charger(columns, cell, record)}
+
+
+def _held_by_charger(columns: dict[str, FloatArray], cell: Cell, record: Record) -> FloatArray:
+    """Near full, a small excess of SOC would lift the circuit far above what the charger allows."""
     held_v = cell.charge_voltage_v + cell.charge_voltage_v_per_k * (record.temperature_c - 25)
-    held = columns["probability_constant_voltage"] > 0.5
-    columns["voltage_model_v"][held] = np.minimum(columns["voltage_model_v"], held_v)[held]
-    return columns
+    held, model_v = columns["probability_constant_voltage"] > 0.5, columns["voltage_model_v"]
+    return np.where(held, np.minimum(model_v, held_v), model_v)

@@ -33,7 +33,7 @@ class Voltages:
 
     @property
     def lead_acid(self) -> bool:
-        """No other common chemistry works at these voltages."""
+        """Only a partial log of lithium titanate also stays within these voltages."""
         return 1.9 < self.highest_on_discharge_v < 2.45 and self.lowest_v > 1.4
 
 

@@ -56,6 +56,18 @@ def _present_ah(discharges_ah: list[float]) -> float:
     return float(np.average(discharges_ah[::-1], weights=0.5 ** np.arange(len(discharges_ah))))
 
 
+def _measured_ah(
+    records: Sequence[Record], anchors: list[Anchors], stated_ah: float, voltages: Voltages
+) -> float:
+    """From whole discharges, or whole charges. A part of either can only raise the stated value."""
+    if discharges_ah := _sweeps_ah(records, anchors, 1):
+        return _present_ah(discharges_ah)
+    deepest_ah = max(record.deepest_discharge_ah for record in records)
+    if voltages.lead_acid and (charges_ah := _sweeps_ah(records, anchors, 0)):
+        return max(_present_ah(charges_ah) / _LEAD_ACID_CHARGE_FACTOR, deepest_ah)
+    return max(stated_ah, deepest_ah)
+
+
 def _choose_capacity(
     stated_ah: float, measured_ah: float, tolerance: float, notes: list[str]
 ) -> float:
@@ -121,21 +133,25 @@ def _anchor_notes(record: Record, found: Anchors) -> list[str]:
     return notes
 
 
+def _chemistry_note(voltages: Voltages) -> str:
+    chemistry = "it is taken as lead-acid" if voltages.lead_acid else "no chemistry is assumed"
+    return (
+        f"A cell lies between {voltages.lowest_v:.3g} and {voltages.highest_v:.3g} V, "
+        f"so {chemistry} (--cells-in-series)."
+    )
+
+
 def count_soc(
     records: Sequence[Record], stated_ah: float, initial_soc: float | None, notes: list[str]
 ) -> Count:
     voltages = extreme_voltages(records, stated_ah)
+    notes.append(_chemistry_note(voltages))
     anchors = [find_anchors(record, stated_ah, voltages) for record in records]
     if initial_soc is not None:
         anchors = [Anchors([row for row in a.full if row], a.empty, a.held_v) for a in anchors]
     opened = [Anchors([0, *a.full], a.empty, []) if initial_soc == 1 else a for a in anchors]
-    discharges_ah, charges_ah = _sweeps_ah(records, opened, 1), _sweeps_ah(records, opened, 0)
-    deepest_ah = max(record.deepest_discharge_ah for record in records)
-    measured_ah = max(stated_ah, deepest_ah)
-    if discharges_ah:
-        measured_ah = _present_ah(discharges_ah)
-    elif charges_ah and voltages.lead_acid:
-        measured_ah = max(_present_ah(charges_ah) / _LEAD_ACID_CHARGE_FACTOR, deepest_ah)
+    discharges_ah = _sweeps_ah(records, opened, 1)
+    measured_ah = _measured_ah(records, opened, stated_ah, voltages)
     tolerance = _CAPACITY_TOLERANCE if len(discharges_ah) < 2 else 0.002
     capacity_ah = _choose_capacity(stated_ah, measured_ah, tolerance, notes)
 

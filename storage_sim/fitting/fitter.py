@@ -31,6 +31,10 @@ class Fitted:
         measured_v = np.concatenate([record.voltage_v for record in self.records])
         return (measured_v - np.concatenate(self.model_v))[weights > 0], weights[weights > 0]
 
+    def rms_error_v(self) -> float:
+        error_v, weights = self.residuals()
+        return float(np.sqrt(np.average(error_v**2, weights=weights)))
+
 
 def _check(records: Sequence[Record], capacity_ah: float) -> None:
     for record in records:
@@ -104,5 +108,23 @@ def fit_logs(
             soc[k] = _placed(logs[k], soc[k], solution, ah)
             notes.append(f"{logs[k].name} starts at SOC {soc[k][0]:.3f}, to judge by its voltage.")
         solution = fit_tables(logs, soc, ah, names, priors)
-    model_v = [solution.voltage_v(*pair, ah) for pair in zip(logs, soc, strict=True)]
-    return Fitted(logs, replace(count, soc=soc), priors, solution, model_v)
+    if solution.tables["ocv"][0] <= 0:
+        raise InputError(
+            f"The voltage moves too far for a cell of {ah:g} Ah: its OCV would fall to zero. "
+            "Check --capacity-ah, which is not in mAh, --current-unit and --initial-soc."
+        )
+    return _fitted(logs, replace(count, soc=soc), priors, solution)
+
+
+def with_time_constants(fitted: Fitted, fast_s: float, slow_s: float) -> Fitted:
+    """Everything else is fitted anew."""
+    count, old = fitted.count, fitted.solution
+    priors = fitted.priors.with_time_constants(fast_s, slow_s)
+    new = fit_tables(fitted.records, count.soc, count.capacity_ah, tuple(old.tables), priors)
+    return _fitted(fitted.records, count, fitted.priors, replace(new, shape_doubt=old.shape_doubt))
+
+
+def _fitted(logs: list[Record], count: Count, priors: Priors, solution: Solution) -> Fitted:
+    pairs = zip(logs, count.soc, strict=True)
+    model_v = [solution.voltage_v(*pair, count.capacity_ah) for pair in pairs]
+    return Fitted(logs, count, priors, solution, model_v)

@@ -1,7 +1,7 @@
 """What the fit assumes where the logs are silent: smooth curves, and sizes usual for any cell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,11 @@ class Priors:
     def least_ocv_slope_v(self) -> float:
         """Lead-acid's OCV follows its acid, which is used up evenly: it has no plateau."""
         return 0.15 if self.lead_acid else 0.02 * self.span_v
+
+    def with_time_constants(self, fast_s: float, slow_s: float) -> "Priors":
+        """They are kept within their bounds, and no longer searched."""
+        shape = np.clip([*np.log([fast_s, slow_s]), *self.shape[2:]], self.lowest, self.highest)
+        return replace(self, shape=shape, free=np.append([False, False], self.free[2:]))
 
     def first_guess(self, names: Sequence[str]) -> Tables:
         return {name: np.full(len(POINTS[name]), self.ohm / 2) for name in names}

@@ -68,6 +68,11 @@ def loop_depths(gain: FloatArray) -> FloatArray:
     return depths
 
 
+def starting_hysteresis(soc: float) -> float:
+    """Only a charge makes a cell full. Any other is taken to start midway."""
+    return float(soc > 0.98)
+
+
 def warming(per_k: float, temperature_c: FloatArray) -> FloatArray:
     return np.asarray(np.exp(-per_k * (temperature_c - 25)))
 
@@ -111,8 +116,8 @@ class Regressors:
         record, weights = self.record, self._hats[name]
         if name == "hysteresis":
             spans = np.abs(self._gain) / shape.hysteresis_soc
-            # Only a charge makes a cell full.
-            return weights * lagged(spans, np.sign(self._gain)[:, None], float(self.soc[0] > 0.98))
+            start = starting_hysteresis(self.soc[0])
+            return weights * lagged(spans, np.sign(self._gain)[:, None], start)
         if name == "ohmic":
             factor = warming(shape.ohmic_per_k, record.temperature_c)
             return -weights * (record.current_a * factor)[:, None]

@@ -12,7 +12,8 @@ from storage_sim.estimation.searches import FACTORS, CircuitSearch, Stretch, tun
 from storage_sim.estimation.settings import EstimatorSettings
 from storage_sim.estimation.tracking import assumed_errors, log_defaults
 from storage_sim.fitting.document import rounded
-from storage_sim.fitting.fitter import Fitted
+from storage_sim.fitting.fitter import Fitted, with_time_constants
+from storage_sim.fitting.regressors import starting_hysteresis
 
 _GENERATIONS = 10
 
@@ -29,24 +30,23 @@ def _pairs(fitted: Fitted) -> list[tuple[Record, FloatArray]]:
     ]
 
 
-def refined(fitted: Fitted, cell: Cell) -> Fitted:
-    """With the best factors on the three resistances and the two time constants."""
+def refined(fitted: Fitted, cell: Cell, notes: list[str]) -> Fitted:
+    """With the time constants that the search finds, if they fit the logs better.
+
+    The search scales whole tables and counts no gassing, so its resistances are not kept.
+    """
     stretches = [
-        Stretch(record, max(soc[0], 0), float(soc[0] > 0.98)) for record, soc in _pairs(fitted)
+        Stretch(record, max(soc[0], 0), starting_hysteresis(soc[0]))
+        for record, soc in _pairs(fitted)
     ]
     search = CircuitSearch(cell, _settings(cell, fitted.records[0]))
-    factors = search.genetic(stretches, np.ones(FACTORS), _GENERATIONS)
-    scale = dict(zip(("ohmic", "fast", "slow"), factors, strict=False))
-    old = fitted.solution
-    solution = replace(
-        old,
-        tables={name: old.tables[name] * scale.get(name.split("_")[0], 1) for name in old.tables},
-        shape=old.shape._replace(
-            fast_s=old.shape.fast_s / factors[3], slow_s=old.shape.slow_s / factors[4]
-        ),
-    )
-    model_v = [solution.voltage_v(*pair, cell.capacity_ah) for pair in _pairs(fitted)]
-    return replace(fitted, solution=solution, model_v=model_v)
+    *_, fast_rate, slow_rate = search.genetic(stretches, np.ones(FACTORS), _GENERATIONS)
+    shape = fitted.solution.shape
+    bred = with_time_constants(fitted, shape.fast_s / fast_rate, shape.slow_s / slow_rate)
+    if bred.rms_error_v() < fitted.rms_error_v():
+        return bred
+    notes.append("The genetic search found no better time constants, so it only tuned the noise.")
+    return fitted
 
 
 def tuned_errors(fitted: Fitted, cell: Cell) -> dict[str, Any]:
@@ -61,5 +61,6 @@ def tuned_errors(fitted: Fitted, cell: Cell) -> dict[str, Any]:
     return errors.model_dump() | {
         "soc_drift_per_cycle": rounded(min(drift * errors.soc_drift_per_cycle, 1)),
         "voltage_noise_v": rounded(np.clip(sample * errors.voltage_noise_v, 1e-5, 1)),
-        "voltage_error_v": rounded(sample * errors.voltage_error_v),
+        # This is the error on other logs, which the fitted ones cannot show to be smaller.
+        "voltage_error_v": rounded(max(sample, 1) * errors.voltage_error_v),
     }

@@ -4,31 +4,52 @@ from collections.abc import Mapping
 from dataclasses import fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from storage_sim.errors import InputError
+from storage_sim.io.single_files import writing
 from storage_sim.readers.documents import suggest
 from storage_sim.readers.logs import BatteryLog, LogOptions, read_log
+
+_END_OF_OUR_TITLES = b"storage-sim</title>"
 
 
 def load_log(path: Path, reading: Mapping[str, str | None], notes: list[str]) -> BatteryLog:
     known = [field.name for field in fields(LogOptions)]
-    for name in reading.keys() - known:
-        raise InputError(f"There is no argument {name!r}.{suggest(name, known)}")
+    if unknown := [name for name in reading if name not in known]:
+        raise InputError(f"There is no argument {unknown[0]!r}.{suggest(unknown[0], known)}")
     log = read_log(path, LogOptions(**reading))
     notes += [f"{path.name}: {note}" for note in log.notes]
     return log
 
 
-def check_range(flag: str, value: Any, low: float, high: float, meaning: str) -> None:
-    kind = Integral if isinstance(high, int) else Real
-    if value is not None and not (isinstance(value, kind) and low <= float(value) <= high):
+def check_plot(plot: Path, overwrite: bool) -> None:
+    """The plot is named after --out, so the user may not have thought of a file of that name."""
+    if overwrite or not plot.is_file():
+        return
+    with writing(plot), plot.open("rb") as file:
+        ours = _END_OF_OUR_TITLES in file.read(4000)
+    if not ours:
+        raise InputError(
+            f"The plot would replace {plot}, which is not an earlier result. "
+            "Choose another name for --out, or give --overwrite."
+        )
+
+
+def _check_range(flag: str, value: Any, kind: type, meaning: str, low: float, high: float) -> None:
+    if not (isinstance(value, kind) and low <= cast(float, value) <= high):
         raise InputError(f"{flag} is {value!r}. Give {meaning} from {low:g} to {high:g}.")
 
 
+def check_capacity(capacity_ah: float) -> None:
+    _check_range("--capacity-ah", capacity_ah, Real, "ampere-hours", 1e-6, 1e5)
+
+
 def check_battery(cells_in_series: int | None, initial_soc: float | None) -> None:
-    check_range("--cells-in-series", cells_in_series, 1, 10_000, "a whole number")
-    check_range("--initial-soc", initial_soc, 0.0, 1.0, "a fraction")
+    if cells_in_series is not None:
+        _check_range("--cells-in-series", cells_in_series, Integral, "a whole number", 1, 10_000)
+    if initial_soc is not None:
+        _check_range("--initial-soc", initial_soc, Real, "a fraction", 0, 1)
 
 
 def check_choice(flag: str, value: str, choices: Any) -> None:

@@ -50,6 +50,17 @@ def test_a_charge_measures_the_capacity_where_no_discharge_is_whole(campaign, tm
     assert cell.capacity_ah == pytest.approx(19.7, rel=0.03)
 
 
+def test_the_genetic_search_leaves_neither_a_worse_fit_nor_a_surer_one(campaign, tmp_path):
+    log = part(campaign, tmp_path / "a.csv", 0, 23)
+    plain, bred = (
+        storage_sim.fit(log, 17, cells_in_series=6, identification=name)
+        for name in ("least-squares", "genetic")
+    )
+    assert bred.rms_error_v <= plain.rms_error_v
+    assert bred.cell.fit.voltage_error_v > 0.95 * plain.cell.fit.voltage_error_v
+    assert any("taken as lead-acid" in note for note in bred.notes)
+
+
 def test_lead_acid_through_a_charge_with_its_modes(campaign, lead_cell, tmp_path):
     log = part(campaign, tmp_path / "a.csv", 58, 72.5)
     rows = storage_sim.estimate(log, lead_cell, initial_soc=0.6).samples
