@@ -24,6 +24,11 @@ _LEAD = (
     "checked against a source). A key with no origin is merely a choice. Every key is listed, "
     "whether or not it acts in this case."
 )
+_WEAR = (
+    "The law of wear is one for ordinary lead-acid cells, calibrated to a cycle life and a float "
+    "life. No lead-carbon ageing data stands behind it, so trust differences between cases more "
+    "than the years themselves."
+)
 # The schema's origins are those of the default preset.
 _PUBLISHED_IN_PRESET = {"lead-carbon-660-published": ("contact_ohm", "new_ohm", "end_of_life_ohm")}
 _RULES_WITHOUT_KEY = {
@@ -45,10 +50,14 @@ class Entry(NamedTuple):
         return _text(self.value) != _text(self.default)
 
 
-def assumptions_section(scenario: Scenario, cell: Cell, limits: Sequence[str] = ()) -> Section:
-    """`limits` are those of a study's own method, which follow the model's."""
+def assumptions_section(
+    scenario: Scenario, cell: Cell, limits: Sequence[str] = (), *, wear: bool = False
+) -> Section:
+    """`limits` are those of a study's own method. `wear` adds that of the ageing law."""
     groups = _scenario_groups(scenario) | {f"Cell: {cell.name}": _cell_entries(scenario, cell)}
-    blocks: list[Block] = [Bullets([*_limits(scenario, cell), *limits], "Main limits")]
+    blocks: list[Block] = [
+        Bullets([*_limits(scenario, cell), *[_WEAR] * wear, *limits], "Main limits")
+    ]
     for title, entries in groups.items():
         changed = sum(entry.changed for entry in entries)
         note = counted(len(entries), "key") + (f", {changed} changed" if changed else "")
@@ -56,10 +65,15 @@ def assumptions_section(scenario: Scenario, cell: Cell, limits: Sequence[str] = 
     return Section("Assumptions", _LEAD, blocks)
 
 
+def descriptions(settings: Settings) -> dict[str, str]:
+    """By dotted key."""
+    return {entry.key: entry.description for entry in _entries(settings, settings)}
+
+
 def _limits(scenario: Scenario, cell: Cell) -> list[str]:
     grid = (
-        "The whole grid has one frequency. Swings between machines, voltage dynamics, faults and "
-        "load shedding are not modelled."
+        "The whole grid has one frequency. Swings between machines, voltage dynamics, short "
+        "circuits and load shedding are not modelled."
         if scenario.grid.closed_loop
         else "One system frequency is replayed, and the plant does not move it. So these results "
         "show how the plant follows, not what the grid gains."
@@ -108,7 +122,8 @@ def _entries(settings: Settings, defaults: Settings, prefix: str = "") -> Iterat
         if isinstance(value, Settings) and not isinstance(value, SocCurve | TemperatureCurve):
             yield from _entries(value, default or value, f"{prefix}{name}.")
         else:
-            yield Entry(prefix + name, field.description or "", value, default, _origin(field))
+            description = (field.description or "").replace("`", "")
+            yield Entry(prefix + name, description, value, default, _origin(field))
 
 
 def _origin(field: FieldInfo) -> str:
@@ -132,7 +147,7 @@ def _with_rules(entries: list[Entry], service: ServiceSettings) -> list[Entry]:
 def _table(entries: Sequence[Entry]) -> Table:
     rows = [
         (
-            Term(entry.key, entry.description.replace("`", ""), code=True),
+            Term(entry.key, entry.description, code=True),
             Term(_short(entry.value), _default(entry) if entry.changed else ""),
             _badge(entry),
         )

@@ -2,36 +2,16 @@
 
 import json
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 from storage_sim.io.study_results import Comparison
-from storage_sim.reporting.formats import MISSING, counted, number, quantity
+from storage_sim.reporting.compare_measures import Measure, measures_of
+from storage_sim.reporting.formats import counted, fixed
 
-
-class Measure(NamedTuple):
-    column: str
-    label: str
-    unit: str
-    more_is_better: bool = False
-    digits: int = 4
-
-
-_LIFE = (
-    Measure("life.first_retirement_years", "time to first retirement", "years", True),
-    Measure("life.mean_retirement_years", "mean life", "years", True),
-)
-_FREQUENCY = (
-    Measure("frequency.rms_deviation_mhz", "RMS frequency deviation", "mHz"),
-    Measure("frequency.min_hz", "lowest frequency", "Hz", True, 5),
-)
-_PLANT = (
-    Measure("energy.shortfall_mwh", "shortfall", "MWh"),
-    Measure("energy.loss_mwh", "energy lost", "MWh"),
-    Measure("service.availability", "availability", "", True),
-    Measure("estimation.soc_error_mean_pct", "mean SOC error", "points"),
-    Measure("estimation.soh_error_mean_pct", "mean SOH error", "points"),
-)
 _IN_TERMINAL = 4
+_MOST_NAMED = 4
+_MOST_FAILURES = 10
 
 
 def _text(value: Any) -> str:
@@ -41,88 +21,125 @@ def _text(value: Any) -> str:
 
 
 class Findings:
+    """Variants are known by their place in `names`. Figures are in their measure's unit."""
+
     def __init__(self, results: Comparison) -> None:
         self.summary = summary = results.summary
-        self.keys = list(summary["variants"][0])
+        self.keys = ", ".join(summary["variants"][0])
         self.names = [", ".join(map(_text, each.values())) for each in summary["variants"]]
         self.reference: int = summary["reference"]
         records = results.differences.to_dict("records")
         self._rows = {(row["figure"], row["variant"]): row for row in records}
-        # No plant moves a replayed frequency.
-        closed_loop = results.scenario.grid.closed_loop
-        measures = [*_FREQUENCY, *_PLANT] if closed_loop else [*_PLANT, *_FREQUENCY]
-        if all(key.startswith("estimator.") for key in self.keys):
-            measures.sort(key=lambda measure: not measure.column.startswith("estimation."))
-        self.measures = [m for m in (*_LIFE, *measures) if self.variants_with(m)]
-
-    def variants_with(self, measure: Measure) -> list[int]:
-        return [at for at in range(len(self.names)) if (measure.column, at) in self._rows]
+        self.measures = measures_of(results)
+        self.differing = [m for m in self.measures if len({*self._means(m).values()}) > 1]
+        self._follows_only = not (results.scenario.grid.closed_loop or summary["life"])
+        # Whether each seed passed the service's checks, for the variants that sell a service.
+        self.passes: dict[int, list[bool]] = {}
+        for case in results.cases.to_dict("records"):
+            if isinstance(passed := case.get("service.compliant"), bool):
+                self.passes.setdefault(case["variant"], []).append(passed)
 
     def get(self, measure: Measure, variant: int, column: str = "mean") -> float:
-        value = float(self._rows.get((measure.column, variant), {}).get(column, math.nan))
-        # Anything smaller is the rounding of long sums.
-        return round(value, 9)
+        row = self._rows.get((measure.column, variant), {})
+        return measure.scale * float(row.get(column, math.nan))
+
+    def margin(self, measure: Measure, variant: int) -> float:
+        """Half of the difference's 95 % interval; NaN without one."""
+        high, gap = (self.get(measure, variant, name) for name in ("difference_high", "difference"))
+        return high - gap
+
+    def _means(self, measure: Measure) -> dict[int, float]:
+        """As they are printed, so that no sentence rests on a difference that cannot be seen."""
+        means = {at: self.get(measure, at) for at in range(len(self.names))}
+        return {at: round(x, measure.decimals) for at, x in means.items() if not math.isnan(x)}
+
+    def mean(self, measure: Measure, variant: int) -> str:
+        return fixed(self.get(measure, variant), measure.decimals)
 
     def difference(self, measure: Measure, variant: int) -> str:
-        """As in "+1.2 (+0.9 to +1.5)"; empty for the reference."""
-        gap, low, high = (
-            self.get(measure, variant, f"difference{x}") for x in ("", "_low", "_high")
-        )
-        if variant == self.reference or math.isnan(gap):
+        """As in "+1.2 ± 0.3"; empty for the reference, and where no variant differs."""
+        gap, margin = self.get(measure, variant, "difference"), self.margin(measure, variant)
+        if variant == self.reference or math.isnan(gap) or measure not in self.differing:
             return ""
-        gap_text, low_text, high_text = ("+" * (x > 0) + number(x) for x in (gap, low, high))
-        return gap_text if math.isnan(low) else f"{gap_text} ({low_text} to {high_text})"
+        text = "+" * (round(gap, measure.decimals) > 0) + fixed(gap, measure.decimals)
+        return text if math.isnan(margin) else f"{text} ± {fixed(margin, measure.decimals)}"
+
+    def service(self, variant: int) -> str:
+        """As in "failed in 2 of 5 seeds"; empty with no service."""
+        passes = self.passes.get(variant, [])
+        if len({*passes}) > 1:
+            return f"failed in {passes.count(False)} of {len(passes)} seeds"
+        return "" if not passes else "passed" if passes[0] else "failed"
 
     def headline(self) -> str:
-        """On the first measure in which the variants differ."""
-        for measure in self.measures:
-            means = {at: self.get(measure, at) for at in self.variants_with(measure)}
-            if len({round(mean, 4) for mean in means.values()}) > 1:
-                best = (max if measure.more_is_better else min)(means, key=means.__getitem__)
-                return self._sentence(measure, best, means)
-        if len(self.variants_with(self.measures[0])) == 1:
-            return f"Only {self._setting(self.reference)} ran, so there is nothing to compare."
-        return "The variants do not differ in any of the main figures."
+        return self.answers()[0]
 
-    def _setting(self, variant: int) -> str:
-        return f"{', '.join(self.keys)} = {self.names[variant]}"
+    def answers(self) -> list[str]:
+        """Sentences, the most telling first."""
+        if len({variant for _, variant in self._rows}) == 1:
+            return [f"Only {self._setting([self.reference])} ran, so there is nothing to compare."]
+        leading = self.differing[: 2 if self.summary["life"] else 1]
+        sentences = [self._best(measure) for measure in leading]
+        sentences = sentences or ["The variants do not differ in any of the main figures."]
+        if not self.passes:
+            return sentences
+        failing = [at for at, passes in self.passes.items() if not all(passes)]
+        # A plant that only follows a frequency is judged by its service before all else.
+        sentences.insert(0 if failing and self._follows_only else 2, self._compliance(failing))
+        return sentences
 
-    def _sentence(self, measure: Measure, best: int, means: dict[int, float]) -> str:
-        """Against the reference; or, if that is the best, against the runner-up."""
-        others = [at for at in means if at != best]
-        rival = self.reference
+    def _setting(self, variants: Sequence[int]) -> str:
+        if len(variants) > _MOST_NAMED:
+            return f"{len(variants):,} of the {len(self.names):,} variants"
+        return f"{self.keys} = {' or '.join(map(self._name, variants))}"
+
+    def _name(self, variant: int) -> str:
+        return f"({self.names[variant]})" if "," in self.keys else self.names[variant]
+
+    def _compliance(self, failing: Sequence[int]) -> str:
+        passing = [at for at in self.passes if at not in failing]
+        if not failing:
+            return "No variant fails a check of its service."
+        if not passing:
+            return "Every variant fails a check of its service."
+        return (
+            f"The plant passes its service's checks with {self._setting(passing)}, and fails with "
+            f"{self._setting(failing).removeprefix(f'{self.keys} = ')}."
+        )
+
+    def _best(self, measure: Measure) -> str:
+        """Against the reference; or, if that is among the best, against the runner-up."""
+        means = self._means(measure)
+        top = (max if measure.more_is_better else min)(means.values())
+        best = [at for at in means if means[at] == top]
+        others = [at for at in means if at not in best]
+        paired, rival = best[0], self.reference
         if rival not in others:
-            rival = min(others, key=lambda at: abs(means[at] - means[best]))
-        paired = rival if best == self.reference else best
-        low, high = (self.get(measure, paired, f"difference_{end}") for end in ("low", "high"))
-        doubt = " The seeds do not tell the two apart." if low <= 0 <= high else ""
-        ours, theirs = (quantity(means[at], measure.unit, measure.digits) for at in (best, rival))
+            paired = rival = min(others, key=lambda at: abs(means[at] - top))
+        ours, theirs = (measure.with_unit(means[at]) for at in (best[0], rival))
+        unclear = abs(self.get(measure, paired, "difference")) <= self.margin(measure, paired)
         return (
             f"The {measure.label} is best with {self._setting(best)}: {ours}, against {theirs} "
-            f"with {self.names[rival]}.{doubt}"
+            f"with {self._name(rival)}{', though that may be chance' * unclear}."
         )
 
     def failures(self) -> list[str]:
         failures = self.summary["failures"]
         lines = [
-            f"{self._setting(each['variant'])}"
+            self._setting([each["variant"]])
             + ("" if each["seed"] is None else f", seed {each['seed']}")
             + f": {each['error']}"
-            for each in failures[:10]
+            for each in failures[:_MOST_FAILURES]
         ]
         count = f"{len(failures):,} of {counted(self.summary['cases'], 'case')} failed"
         return [f"{count}; see the column `error` in comparison.csv.", *lines] if lines else []
 
     def as_text(self) -> list[str]:
-        measures = self.measures[:_IN_TERMINAL]
-        table = [
-            [", ".join(self.keys), *(f"{m.label} {m.unit and f'({m.unit})'}" for m in measures)]
-        ]
+        measures = (self.differing or self.measures)[:_IN_TERMINAL]
+        table = [[self.keys, *(m.title for m in measures), "Service" * bool(self.passes)]]
         for at, name in enumerate(self.names):
-            cells = (
-                f"{number(self.get(m, at), m.digits)}  {self.difference(m, at)}" for m in measures
-            )
-            table.append([name, *(cell.strip() or MISSING for cell in cells)])
+            cells = (f"{self.mean(m, at)}  {self.difference(m, at)}".strip() for m in measures)
+            table.append([name, *cells, self.service(at)])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         return [
             "   ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

@@ -3,136 +3,172 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from storage_sim.cell.files import load_cell
 from storage_sim.io.study_results import Comparison
 from storage_sim.reporting import figures
 from storage_sim.reporting.assumptions import assumptions_section
-from storage_sim.reporting.compare_figures import Findings, Measure
-from storage_sim.reporting.formats import counted, number
-from storage_sim.reporting.page import Block, Bullets, Chart, Page, Section, Table, Term
+from storage_sim.reporting.compare_figures import Findings
+from storage_sim.reporting.compare_measures import Measure
+from storage_sim.reporting.formats import MISSING, capitalised, counted, listed
+from storage_sim.reporting.notes import notes_sections
+from storage_sim.reporting.overview import frequency_source
+from storage_sim.reporting.page import Badge, Chart, Page, Section, Table, TableCell, Term
+from storage_sim.sizing.requirements import label
 
 # With more variants than this, charts are unreadable and the table says it better.
 _MOST_DRAWN = 40
-_MOST_NOTES = 30
+_MOST_SIDE_BY_SIDE = 5
+_LIMITS = (
+    "The intervals show how much the result depends on the seed, not how far the model is from a "
+    "real plant. The keys below are the reference's.",
+)
 
 
 def compare_page(folder: Path) -> Page:
     results = Comparison(folder)
     findings, summary, scenario = Findings(results), results.summary, results.scenario
-    sections = [_overview(findings)]
+    sections = [_overview(findings, results.cases)]
     if len(findings.names) <= _MOST_DRAWN:
-        sections.append(_differences(findings))
         if summary["life"]:
             sections.append(_health(results, findings))
-    if summary["notes"]:
-        lead = "What the cases inferred, repaired or met on their way."
-        sections.append(Section("Notes", lead, [Bullets(summary["notes"][:_MOST_NOTES])]))
-    limits = [
-        "The intervals show how much the result depends on the seed, not how far the model is "
-        "from a real plant. The keys below are the reference's."
-    ]
-    sections.append(assumptions_section(scenario, load_cell(folder / "cell.toml"), limits))
-    alerts = findings.failures()
-    if summary["seeds"] == 1:
-        alerts.append(
-            "One seed gives no interval, so a small difference may be chance. See --seeds."
-        )
-    if (
-        "life.projected_clusters" in results.cases
-        and results.cases["life.projected_clusters"].any()
-    ):
-        alerts.append("Some clusters outlast life.years, and their retirement is projected.")
+        if findings.differing:
+            sections.append(_differences(findings))
+    cell = load_cell(folder / "cell.toml")
+    sections += notes_sections(summary["notes"])
+    sections.append(assumptions_section(scenario, cell, _LIMITS, wear=summary["life"]))
+    headline, *others = findings.answers()
     return Page(
         "Comparison",
         scenario.title,
-        findings.headline(),
+        headline,
         sections,
+        subhead=" ".join(others),
         facts=[
             counted(len(findings.names), "variant"),
             counted(summary["seeds"], "seed"),
             "whole lives" if summary["life"] else "single runs",
-            "closed loop" if scenario.grid.closed_loop else "replayed frequency",
+            frequency_source(scenario),
         ],
-        alerts=alerts,
+        alerts=findings.failures() + _alerts(results.cases, summary["seeds"]),
     )
 
 
-def _title(measure: Measure) -> str:
-    words = measure.label[0].upper() + measure.label[1:]
-    return f"{words} ({measure.unit})" if measure.unit else words
+def _alerts(cases: pd.DataFrame, seeds: int) -> list[str]:
+    def count(column: str) -> int:
+        return int(cases[column].dropna().astype(bool).sum()) if column in cases else 0
+
+    alerts = []
+    if collapsed := count("grid.collapsed"):
+        alerts.append(
+            f"The grid collapses in {counted(collapsed, 'case')}, whose figures mean nothing; see "
+            "the column `grid.collapsed` in comparison.csv."
+        )
+    if seeds == 1:
+        alerts.append("With one seed a small difference may be chance. --seeds 5 gives intervals.")
+    if count("life.projected_clusters"):
+        alerts.append("Some clusters outlast life.years, and their retirement is projected.")
+    return alerts
 
 
-def _overview(findings: Findings) -> Section:
-    tables: list[Block] = []
-    for first in range(0, len(findings.measures), 5):
-        measures = findings.measures[first : first + 5]
-        rows = [
-            [
-                Term(name, "reference" * (at == findings.reference)),
-                *(
-                    Term(number(findings.get(m, at), m.digits), findings.difference(m, at))
-                    for m in measures
-                ),
-            ]
-            for at, name in enumerate(findings.names)
-        ]
-        columns = [", ".join(findings.keys), *map(_title, measures)]
-        tables.append(Table(columns, rows, numeric=range(1, len(columns))))
+def _overview(findings: Findings, cases: pd.DataFrame) -> Section:
+    places, several = range(len(findings.names)), findings.summary["seeds"] > 1
+    names = [
+        f"{name} (reference)" if at == findings.reference else name
+        for at, name in enumerate(findings.names)
+    ]
+    measures = findings.differing or findings.measures
+    lines: dict[str, list[TableCell]] = {
+        m.title: [Term(findings.mean(m, at), findings.difference(m, at)) for at in places]
+        for m in measures
+    }
+    if findings.passes:
+        lines["Service's checks"] = [_badge(findings.service(at)) for at in places]
+    if len(names) <= _MOST_SIDE_BY_SIDE:
+        columns, rows = names, [[title, *cells] for title, cells in lines.items()]
+    else:
+        columns = list(lines)
+        rows = [[name, *(cells[at] for cells in lines.values())] for at, name in enumerate(names)]
     lead = (
-        "Means over the seeds. Below each is its difference from the reference, paired by seed, "
-        "with its 95 % interval if there are several seeds."
+        "Means over the seeds. Below each is its difference from the reference, with its 95 % "
+        "interval."
+        if several
+        else "Below each figure is its difference from the reference."
     )
-    return Section("Results", lead, tables)
+    lead += " Energies are totals over all years." * findings.summary["life"]
+    numeric, caption = range(1, len(columns) + 1), _left_out(findings, cases)
+    table = Table([findings.keys, *columns], rows, caption=caption, numeric=numeric)
+    return Section("Results", lead, [table])
+
+
+def _left_out(findings: Findings, cases: pd.DataFrame) -> str:
+    failed = [
+        label(column.split(".")[2])[0]
+        for column, passed in cases.filter(regex=r"^service\.checks\..+\.passed$").items()
+        if not passed.dropna().astype(bool).all()
+    ]
+    same = [
+        f"{m.label} {m.with_unit(findings.get(m, findings.reference))}"
+        for m in findings.measures
+        if findings.differing and m not in findings.differing
+    ]
+    lists = {"Checks that fail in some case": failed, "The same in every variant": same}
+    return " ".join(f"{what}: {listed(words)}." for what, words in lists.items() if words)
+
+
+def _badge(service: str) -> TableCell:
+    return Badge(service, "good" if service == "passed" else "bad") if service else MISSING
 
 
 def _differences(findings: Findings) -> Section:
-    charts, places = [], range(len(findings.names))
-    for measure in findings.measures:
-        gap, high = (
-            np.array([findings.get(measure, at, column) for at in places])
-            for column in ("difference", "difference_high")
-        )
-        if not np.nan_to_num(gap).any():
-            continue
-        whiskers = {"array": np.nan_to_num(high - gap), "color": figures.INK, "thickness": 1.2}
-        whiskers["visible"] = findings.summary["seeds"] > 1
-        colours = [figures.PALETTE[at % len(figures.PALETTE)] for at in places]
-        bars = figures.bars(gap, places, measure.label, colours, orientation="h", error_x=whiskers)
-        figure = figures.figure(
-            [bars],
-            f"Difference ({measure.unit})" if measure.unit else "Difference",
-            "",
-            height=110 + 26 * len(places),
-            y=figures.named_ticks(findings.names) | {"autorange": "reversed"},
-        )
-        caption = f"{'Higher' if measure.more_is_better else 'Lower'} is better."
-        charts.append(Chart(_title(measure), figure, caption, half=True))
-    lead = (
-        f"Each variant less the reference, {findings.names[findings.reference]}. A whisker that "
-        "crosses zero means that the seeds do not tell the two apart."
+    lead = f"The dotted line is the reference, {findings.names[findings.reference]}."
+    if findings.summary["seeds"] > 1:
+        lead += " A whisker that crosses it means that the seeds do not tell the two apart."
+    return Section("Differences", lead, [_dots(findings, m) for m in findings.differing])
+
+
+def _dots(findings: Findings, measure: Measure) -> Chart:
+    places = range(len(findings.names))
+    means = np.array([findings.get(measure, at) for at in places])
+    margins = np.nan_to_num([findings.margin(measure, at) for at in places])
+    whiskers = {"array": margins, "color": figures.INK, "thickness": 1.2}
+    whiskers["visible"] = findings.summary["seeds"] > 1
+    dots = figures.markers(means, places, measure.label, size=10, error_x=whiskers)
+    dots |= {"hoverinfo": "x", "cliponaxis": False}
+    dots["marker"]["color"] = [figures.colour_of(at) for at in places]
+    reference = means[findings.reference]
+    figure = figures.figure(
+        [dots],
+        measure.title,
+        "",
+        height=100 + 26 * len(places),
+        # A scale of its own would make a trifle look large.
+        x={"rangemode": "normal" if measure.unit in ("Hz", "%") else "tozero"},
+        y=figures.named_ticks(findings.names) | {"range": [len(places) - 0.5, -0.5]},
+        shapes=[] if np.isnan(reference) else [figures.level(reference, axis="x")],
     )
-    return Section("Differences", lead if charts else "There are none to draw.", charts)
+    better = "higher" if measure.more_is_better else "lower"
+    return Chart(f"{capitalised(measure.label)}: {better} is better", figure, half=True)
 
 
 def _health(results: Comparison, findings: Findings) -> Section:
     charts = []
-    for column, title in (("soh_spread", "SOH spread"), ("soh_min", "Weakest cluster")):
-        means = results.histories.groupby(["variant", "year"])[column].mean()
+    for column, title, axis in (
+        ("soh_min", "Weakest cluster", "SOH (%)"),
+        ("soh_spread", "Best less weakest cluster", "SOH spread (points)"),
+    ):
+        means = 100 * results.histories.groupby(["variant", "year"])[column].mean()
         lines = [
-            figures.line(
-                means[at].index.to_numpy(float),
-                100 * means[at].to_numpy(float),
-                findings.names[at],
-                figures.PALETTE[at % len(figures.PALETTE)],
-                width=2,
-            )
+            figures.line(means[at].index, means[at], findings.names[at], figures.colour_of(at))
             for at in means.index.unique("variant")
         ]
-        axis = "Best less worst (points)" if column == "soh_spread" else "SOH (%)"
-        charts.append(Chart(title, figures.figure(lines, "Years", axis, link="years"), half=True))
+        figure = figures.figure(
+            lines, "Time (years)", axis, link="years", y={"rangemode": "tozero"}
+        )
+        charts.append(Chart(title, figure, half=True))
     lead = (
-        "The clusters' true SOH at each year's end, averaged over the seeds. The spread jumps when "
-        "a cluster gets new cells."
+        "The clusters' true state of health (SOH) at each year's end, averaged over the seeds. The "
+        "lines jump when clusters retire."
     )
     return Section("Health over the years", lead, charts)

@@ -1,100 +1,190 @@
 """The page of an estimate: SOC with its band, the modelled voltage, the modes and the scores."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
+from typing import Any
 
 import pandas as pd
 
 from storage_sim.cell.parameters import Cell
-from storage_sim.estimation.estimator import MODES
-from storage_sim.reporting.figures import GREY, INK, PALETTE, Trace, band, figure, line
-from storage_sim.reporting.formats import counted, duration, fixed, time_unit
-from storage_sim.reporting.page import Block, Bullets, Chart, Page, Section, Table
+from storage_sim.reporting.decimation import BUCKETS, Decimator
+from storage_sim.reporting.figures import (
+    BAND_SIGMAS,
+    GREY,
+    INK,
+    Trace,
+    band,
+    colour_of,
+    figure,
+    line,
+)
+from storage_sim.reporting.formats import MISSING, counted, duration, fixed, time_unit
+from storage_sim.reporting.modes import mode_areas
+from storage_sim.reporting.notes import log_notes
+from storage_sim.reporting.page import Chart, KeyFigure, Page, Section, Table
+
+# Each method's samples, by its name. The first method leads the page.
+Tables = Mapping[str, pd.DataFrame]
 
 # A column of the comparison: its heading, and the factor and decimals that it is shown with.
 _SCORES = {
     "soc_error_mean_pct": ("Mean SOC error (points)", 1, 2),
-    "soc_error_rms_pct": ("RMS (points)", 1, 2),
-    "soc_error_max_pct": ("Max (points)", 1, 2),
-    "soc_band_coverage": ("Within band (%)", 100, 0),
-    "voltage_error_rms_v": ("Voltage error (mV RMS)", 1e3, 1),
+    "soc_error_rms_pct": ("RMS SOC error (points)", 1, 2),
+    "soc_error_max_pct": ("Largest SOC error (points)", 1, 2),
+    "soc_band_coverage": ("Reference in the 95 % band (%)", 100, 0),
+    "voltage_error_rms_v": ("RMS voltage error (mV)", 1e3, 1),
     "soc_final": ("Final SOC (%)", 100, 1),
     "soh_final": ("Final SOH (%)", 100, 1),
 }
-
-
-def _score_table(comparison: pd.DataFrame) -> Table:
-    shown = {name: style for name, style in _SCORES.items() if name in comparison}
-    rows = [
-        [row["method"], *(fixed(by * row[name], places) for name, (_, by, places) in shown.items())]
-        for row in comparison.to_dict("records")
-    ]
-    headings = ["Method", *(heading for heading, _, _ in shown.values())]
-    return Table(headings, rows, numeric=range(1, len(headings)))
-
-
-def _charts(tables: Mapping[str, pd.DataFrame]) -> list[Block]:
-    leader, first = next(iter(tables.items()))
-    unit, unit_s = time_unit(first["time_s"].iloc[-1])
-    time = first["time_s"] / unit_s
-
-    def chart(title: str, traces: list[Trace], axis: str, *, half: bool = False) -> Chart:
-        return Chart(title, figure(traces, f"Time ({unit})", axis, link="time"), half=half)
-
-    def by_method(column: str, less: pd.Series | float = 0) -> list[Trace]:
-        styled = zip(tables.items(), cycle(PALETTE), strict=False)
-        return [line(time, 100 * (rows[column] - less), name, ink) for (name, rows), ink in styled]
-
-    edges = [100 * (first["soc"] + side * first["soc_std"]).clip(0, 1) for side in (-1.96, 1.96)]
-    soc = [band((time, edges[0]), (time, edges[1]), f"95 % band of {leader}"), *by_method("soc")]
-    errors = []
-    if "soc_reference" in first:
-        soc.append(line(time, 100 * first["soc_reference"], "Reference", INK, dash="dot"))
-        misses = by_method("soc", first["soc_reference"])
-        errors = [chart("Estimate less reference", misses, "Error (points)")]
-    voltages = [
-        line(time, first["voltage_v"], "Measured", GREY),
-        line(time, first["voltage_model_v"], leader),
-    ]
-    modes = [
-        line(time, first[f"probability_{mode}"], mode.replace("_", " ").capitalize(), colour)
-        for mode, colour in zip(MODES, PALETTE, strict=False)
-    ]
-    current = [line(time, first["current_a"], "Current", INK, width=1)]
-    return [
-        chart("State of charge", soc, "SOC (%)"),
-        *errors,
-        chart("Voltage", voltages, "Voltage (V)", half=True),
-        chart("Current, positive on discharge", current, "Current (A)", half=True),
-        chart(f"Modes of {leader}", modes, "Probability", half=True),
-        chart("State of health, from resistance", by_method("soh"), "SOH (%)", half=True),
-    ]
+_SCORED = "Errors leave out the first ten minutes, or the first half of a short log."
+# A method with this many times the median method's error would flatten the others' lines.
+_OUTLYING = 5
 
 
 def estimate_page(
-    log_name: str,
-    cell: Cell,
-    tables: Mapping[str, pd.DataFrame],
-    comparison: pd.DataFrame,
-    notes: Sequence[str],
+    log_name: str, cell: Cell, tables: Tables, comparison: pd.DataFrame, notes: Sequence[str]
 ) -> Page:
     leader, first = next(iter(tables.items()))
-    last, scores = first.iloc[-1], comparison.iloc[0]
-    headline = (
-        f"{leader} is within {fixed(scores['soc_error_mean_pct'], 2)} points of the reference on "
-        f"average, and {fixed(scores['soc_error_max_pct'], 2)} at worst."
-        if "soc_reference" in first
-        else f"{leader} ends at SOC {100 * last['soc']:.1f} ± {196 * last['soc_std']:.1f} %."
+    # An SOH that never moved is the starting guess, not a result.
+    scores = comparison.assign(
+        soh_final=comparison["soh_final"].where([_moves(rows["soh"]) for rows in tables.values()])
     )
-    lead = "Errors leave out the first ten minutes, or the first half of a short log."
+    findings, reading = log_notes(notes, [log_name])
+    headline, subhead = _answer(leader, first, scores.iloc[0])
+    log = _Log(tables)
+    sections = [
+        *findings,
+        *([_methods_section(scores)] if len(tables) > 1 else []),
+        Section("State of charge", "No estimate uses a later sample.", _soc_charts(log, scores)),
+        Section("Voltage, current and health", "", _model_charts(log)),
+        *reading,
+    ]
     return Page(
-        kind="Estimate",
-        title=log_name,
-        headline=headline,
-        facts=[f"cell {cell.name}", duration(last["time_s"]), counted(len(first), "sample")],
-        sections=[
-            Section("Scores", lead, [_score_table(comparison)]),
-            Section("Along the log", "No estimate uses a later sample.", _charts(tables)),
-            Section("Notes", "What was inferred from the log.", [Bullets(notes)]),
+        "Estimate",
+        log_name,
+        headline,
+        sections,
+        subhead=subhead,
+        key_figures=_key_figures(first, scores.iloc[0]),
+        facts=[
+            leader,
+            f"cell {cell.name}",
+            duration(first["time_s"].iloc[-1]),
+            counted(len(first), "sample"),
         ],
     )
+
+
+def _moves(values: pd.Series) -> bool:
+    return bool(values.max() - values.min() > 1e-6)
+
+
+def _answer(leader: str, rows: pd.DataFrame, scores: pd.Series) -> tuple[str, str]:
+    if pd.isna(scores.get("soc_error_mean_pct")):
+        return (
+            f"The battery ends the log at {fixed(100 * scores['soc_final'], 1)} % state of charge.",
+            f"That is {leader}'s estimate. Its true error is unknown, as there is no reference SOC "
+            f"{'past the start' if 'soc_reference' in rows else '(--reference-column)'}.",
+        )
+    mean, worst = (fixed(scores[f"soc_error_{name}_pct"], 2) for name in ("mean", "max"))
+    return (
+        f"The estimated state of charge is {mean} percentage points from the reference on "
+        f"average, and {worst} at worst.",
+        _SCORED,
+    )
+
+
+def _key_figures(rows: pd.DataFrame, scores: pd.Series) -> list[KeyFigure]:
+    margin = f"± {fixed(100 * BAND_SIGMAS * rows['soc_std'].iloc[-1], 1)} points, its 95 % band"
+    soh = KeyFigure("Final SOH", fixed(100 * scores["soh_final"], 1), "%", "from resistance")
+    if soh.value == MISSING:
+        soh = KeyFigure(soh.label, MISSING, "", "not measurable in this log")
+    voltage_mv = fixed(1e3 * scores["voltage_error_rms_v"], 1)
+    figures = [
+        KeyFigure("Final SOC", fixed(100 * scores["soc_final"], 1), "%", margin),
+        soh,
+        KeyFigure("Model's voltage error", voltage_mv, "mV", "RMS, for the whole battery"),
+    ]
+    if pd.notna(coverage := scores.get("soc_band_coverage")):
+        share = fixed(100 * coverage, 0)
+        figures.append(KeyFigure("Reference in the band", share, "%", "of the samples"))
+    return figures
+
+
+def _methods_section(scores: pd.DataFrame) -> Section:
+    shown = {name: style for name, style in _SCORES.items() if name in scores}
+    rows = [
+        [row["method"], *(fixed(by * row[name], places) for name, (_, by, places) in shown.items())]
+        for row in scores.to_dict("records")
+    ]
+    headings = ["Method", *(heading for heading, _, _ in shown.values())]
+    table = Table(headings, rows, caption=_SCORED, numeric=range(1, len(headings)))
+    return Section("Methods", "The figures above are those of the first.", [table])
+
+
+class _Log:
+    """Draws the methods' columns against the log's time."""
+
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+        self.leader, self.first = next(iter(tables.items()))
+        self._unit, self.unit_s = time_unit(self.first["time_s"].iloc[-1])
+        self.time = self.first["time_s"] / self.unit_s
+
+    def by_method(self, column: str, less: pd.Series | float = 0) -> list[Trace]:
+        return [
+            line(self.time, 100 * (rows[column] - less), name, colour_of(index))
+            for index, (name, rows) in enumerate(self.tables.items())
+        ]
+
+    def plot(self, traces: Sequence[Trace], y_title: str, **layout: Any) -> dict[str, Any]:
+        return figure(traces, f"Time ({self._unit})", y_title, link="time", **layout)
+
+
+def _soc_charts(log: _Log, scores: pd.DataFrame) -> list[Chart]:
+    first, margin = log.first, BAND_SIGMAS * log.first["soc_std"]
+    low, high = ((log.time, 100 * (first["soc"] + side * margin).clip(0, 1)) for side in (-1, 1))
+    soc = [band(low, high, f"95 % band of {log.leader}"), *log.by_method("soc")]
+    if "soc_reference" not in first:
+        return [Chart("Estimate", log.plot(soc, "SOC (%)"))]
+    soc.append(line(log.time, 100 * first["soc_reference"], "Reference", INK, dash="dot"))
+    errors, mean = log.by_method("soc", first["soc_reference"]), scores["soc_error_mean_pct"]
+    outlying = (mean > _OUTLYING * mean.median()) & (scores["method"] != log.leader)
+    for trace, hidden in zip(errors, outlying, strict=True):
+        trace["visible"] = "legendonly" if hidden else True
+    caption = "A method whose error is off this scale is grey in the legend: click it to show it."
+    return [
+        Chart("Estimate", log.plot(soc, "SOC (%)")),
+        Chart(
+            "Estimate less reference",
+            log.plot(errors, "Error (points)"),
+            caption if outlying.any() else "",
+        ),
+    ]
+
+
+def _model_charts(log: _Log) -> list[Chart]:
+    first, time_s = log.first, log.first["time_s"].to_numpy(float)
+    voltages = [
+        line(log.time, first["voltage_v"], "Measured", GREY),
+        line(log.time, first["voltage_model_v"], f"Model of {log.leader}"),
+    ]
+    current = [line(log.time, first["current_a"], "Current", INK, width=1)]
+    modes = Decimator(max(time_s[-1], 1) / (BUCKETS - 1))
+    modes.add(
+        time_s, {name: first[name].to_numpy(float) for name in first if "probability" in name}
+    )
+    charts = [
+        Chart("Voltage", log.plot(voltages, "Voltage (V)"), half=True),
+        Chart("Current", log.plot(current, "Current (A)"), "Positive is discharge.", half=True),
+        Chart(
+            "Mode probabilities",
+            log.plot(mode_areas(modes, log.unit_s), "Probability (%)", y={"range": [0, 100]}),
+            f"Which regime {log.leader} takes the battery to be in. Rest counts as discharge.",
+            half=True,
+        ),
+    ]
+    if any(_moves(rows["soh"]) for rows in log.tables.values()):
+        caption = "100 % is the cell file's new resistance, and 0 % its resistance at end of life."
+        health = log.plot(log.by_method("soh"), "SOH (%)")
+        charts.append(Chart("State of health", health, caption, half=True))
+    return charts

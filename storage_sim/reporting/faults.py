@@ -59,5 +59,7 @@ def faults_sections(faults: dict[str, Any]) -> list[Section]:
             (_ALARMS[each["kind"]], _place(each), duration(each["time_s"])) for each in alarms
         ]
         caption = "They are false, or show cells that wear or neglect has set apart."
+        if len(alarms) < faults["false_alarms"]:
+            caption += f" These are the first {len(alarms)} of {faults['false_alarms']:,}."
         blocks.append(Table(("Alarm", "Where", "At"), others, "Other alarms", caption, (2,)))
     return [Section("Faults", faults_verdict(faults), blocks)] if blocks else []

@@ -18,6 +18,8 @@ Trace = dict[str, Any]
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1a66a8", "#dd8a1f", "#2b8a6e", "#bf3f34", "#7c5cab"
 INK, GREY = "#1d2935", "#a3adb8"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b0d8", "#8a6a4a", GREY)
+# Standard deviations to each side of an estimate, for its 95 % band.
+BAND_SIGMAS = 1.96
 _MUTED, _GRID = "#5a6775", "#e9edf1"
 _FONT = "-apple-system, BlinkMacSystemFont, Segoe UI, Roboto, Helvetica Neue, Arial, sans-serif"
 _AXIS = {
@@ -28,6 +30,10 @@ _AXIS = {
     "separatethousands": True,
     "hoverformat": ",.5~r",
 }
+
+
+def colour_of(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
 
 
 def translucent(colour: str, opacity: float) -> str:
@@ -108,9 +114,15 @@ def level(value: float, label: str = "", *, axis: str = "y", colour: str = _MUTE
     }
 
 
+def colour_bar(title: str) -> dict[str, Any]:
+    return {"title": {"text": title, "side": "right"}, "thickness": 10, "outlinewidth": 0}
+
+
 def named_ticks(names: Sequence[str], longest: int = 24) -> dict[str, Any]:
     """An axis with these names at 0, 1, 2…; unlike Plotly's categories, they may repeat."""
-    short = [name if len(name) <= longest else f"{name[: longest - 1]}…" for name in names]
+    # Long names, such as paths, often differ only at their end.
+    head, tail = longest // 2 - 1, longest // 2
+    short = [name if len(name) <= longest else f"{name[:head]}…{name[-tail:]}" for name in names]
     return {"tickvals": range(len(names)), "ticktext": short, "showgrid": False, "zeroline": False}
 
 

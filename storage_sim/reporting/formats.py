@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 MISSING = "–"
 # A unit, its seconds, and the shortest duration that is given in it.
@@ -16,8 +17,13 @@ def number(value: float | None, digits: int = 3) -> str:
         return "0"
     if abs(value) < 1e-4:
         return f"{value:.1e}".replace("-", "−")
-    text = fixed(value, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
+    text = fixed(value, decimals_for(value, digits))
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def decimals_for(value: float, digits: int = 3) -> int:
+    """The decimals that give `value`, and a column that it heads, `digits` significant digits."""
+    return max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
 
 
 def fixed(value: float | None, decimals: int) -> str:
@@ -33,10 +39,26 @@ def quantity(value: float | None, unit: str, digits: int = 3) -> str:
 
 
 def megas(value: float, unit: str) -> str:
-    """A value in MW or MWh, for `unit` "W" or "Wh". A small one is given in kW or kWh."""
+    """A value in MW or MWh, for `unit` "W" or "Wh". A small or large one gets another prefix."""
+    if abs(value) >= 10_000:
+        return quantity(value / 1e3, f"G{unit}")
     if abs(value) < 0.1:
         return quantity(round(1e3 * value, 3), f"k{unit}")
     return quantity(value, f"M{unit}")
+
+
+class Money(NamedTuple):
+    """A unit for a page's sums, which are estimates and must not be given to the last coin."""
+
+    unit: str
+    size: float
+
+    @classmethod
+    def suiting(cls, amount: float) -> Self:
+        return cls("million", 1e6) if abs(amount) >= 1e6 else cls("thousand", 1e3)
+
+    def text(self, amount: float) -> str:
+        return fixed(amount / self.size, 2)
 
 
 def time_unit(span_s: float) -> tuple[str, float]:
@@ -51,8 +73,17 @@ def duration(seconds: float | None) -> str:
     return quantity(seconds / unit_s, name)
 
 
+def horizon(years: float) -> str:
+    return quantity(years, "year" if years == 1 else "years")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def capitalised(words: str) -> str:
+    """Unlike `str.capitalize`, it leaves "RMS" as it is."""
+    return words[:1].upper() + words[1:]
 
 
 def listed(words: Sequence[str]) -> str:

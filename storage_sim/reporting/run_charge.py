@@ -3,18 +3,14 @@
 import numpy as np
 
 from storage_sim.reporting.decimation import Decimator
-from storage_sim.reporting.figures import BLUE, INK, ORANGE, line, translucent
+from storage_sim.reporting.figures import BLUE, INK, line
 from storage_sim.reporting.formats import counted, duration, fixed, number
+from storage_sim.reporting.modes import mode_areas
 from storage_sim.reporting.page import Block, Chart, Section
 from storage_sim.reporting.run_data import RunData
 
 # The summary's SOC errors leave out this much of the start.
 _SETTLING_S = 300.0
-_MODES = (
-    ("discharge", "Discharge", BLUE),
-    ("constant_current", "Constant-current charge", "#bcd9ee"),
-    ("constant_voltage", "Constant-voltage charge", ORANGE),
-)
 
 
 def charge_section(run: RunData) -> Section:
@@ -22,7 +18,7 @@ def charge_section(run: RunData) -> Section:
     settled = run.summary["duration_s"] >= _SETTLING_S
     when = f"After the first {duration(_SETTLING_S)}" if settled else "At the end"
     lead = (
-        f"{when}, the BMS's estimate of a cell's state of charge (SOC) is off by "
+        f"{when}, the battery management system (BMS) misjudges a cell's state of charge (SOC) by "
         f"{fixed(errors['soc_error_mean_pct'], 2)} percentage points on average, "
         f"{fixed(errors['soc_error_p99_pct'], 2)} at the 99th percentile and "
         f"{fixed(errors['soc_error_max_pct'], 2)} at worst. The truth lies in its 95 % band "
@@ -36,7 +32,7 @@ def charge_section(run: RunData) -> Section:
         cluster, cell = run.scenario.output.traced_cells[0]
         caption = "Every cell has its own estimator; this is one of them."
         blocks.append(_soc_chart(run, run.traced, f"Cell {cell} of cluster {cluster}", caption))
-    return Section("State of charge", lead, [*blocks, *_mode_charts(run)])
+    return Section("State of charge", lead, [*blocks, _mode_chart(run)])
 
 
 def _soc_chart(run: RunData, source: Decimator, title: str, caption: str) -> Chart:
@@ -55,13 +51,9 @@ def _soc_chart(run: RunData, source: Decimator, title: str, caption: str) -> Cha
     return Chart(title, chart, caption, half=run.traced is not None)
 
 
-def _mode_charts(run: RunData) -> list[Chart]:
-    traces = []
-    for mode, name, colour in _MODES:
-        time_s, probability = run.plant.means(f"probability_{mode}")
-        area = {"stackgroup": "modes", "fillcolor": translucent(colour, 0.85)}
-        traces.append(line(time_s / run.unit_s, 100 * probability, name, colour, width=0, **area))
+def _mode_chart(run: RunData) -> Chart:
+    traces = mode_areas(run.plant, run.unit_s)
     chart = run.over_time(traces, "Probability (%)", height=230, y={"range": [0, 100]})
     caption = "How much the BMS trusts each of its three models of a cell, as a mean over all cells"
-    caption += " and over short intervals." if len(time_s) < run.plant.rows else "."
-    return [Chart("Mode probabilities", chart, caption)]
+    caption += " and over short intervals." if len(traces[0]["x"]) < run.plant.rows else "."
+    return Chart("Mode probabilities", chart, caption)

@@ -16,12 +16,11 @@ from storage_sim.errors import InputError
 from storage_sim.estimation.estimator import MODES
 from storage_sim.io.results import Results
 from storage_sim.reporting.decimation import Decimator, Keep, Points
-from storage_sim.reporting.figures import Trace, band, figure, line
+from storage_sim.reporting.figures import BAND_SIGMAS, Trace, band, figure, line
 from storage_sim.reporting.formats import time_unit
 from storage_sim.reporting.page import Figure
 
 _CHUNK_BYTES = 4 << 20
-_BAND_SIGMAS = 1.96
 _SOC = ("time_s", "soc_true", "soc_estimated", "soc_std")
 _ALWAYS = (
     *_SOC,
@@ -96,7 +95,7 @@ def _reading(path: Path) -> Iterator[Path]:
 def _thinned(chunks: Iterable[Columns], step_s: float) -> Decimator:
     decimator = Decimator(step_s)
     for columns in chunks:
-        soc, margin = columns["soc_estimated"], _BAND_SIGMAS * columns.pop("soc_std")
+        soc, margin = columns["soc_estimated"], BAND_SIGMAS * columns.pop("soc_std")
         columns |= {"soc_low": (soc - margin).clip(min=0), "soc_high": (soc + margin).clip(max=1)}
         decimator.add(columns.pop("time_s"), columns)
     if not decimator.rows:

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
-from storage_sim.reporting.figures import BLUE, ORANGE, figure, line
+from storage_sim.reporting.figures import BLUE, ORANGE, colour_bar, figure, line
 from storage_sim.reporting.formats import duration, fixed
 from storage_sim.reporting.page import Chart, Figure, Section
 from storage_sim.reporting.run_data import RunData
@@ -56,10 +56,6 @@ def health_section(run: RunData) -> Section:
     return Section("Cell health", lead, [Chart(*chart, half=True) for chart in charts])
 
 
-def _colour_bar(title: str) -> dict[str, Any]:
-    return {"title": {"text": title, "side": "right"}, "thickness": 10, "outlinewidth": 0}
-
-
 def _map(values: Map, badness: Map, title: str, scale: dict[str, Any]) -> Figure:
     clusters, cells = values.shape
     down, across = (-(-size // most) for size, most in zip(values.shape, _MAP_SHAPE, strict=True))
@@ -70,7 +66,7 @@ def _map(values: Map, badness: Map, title: str, scale: dict[str, Any]) -> Figure
         # The patches' edges.
         "x": np.append(np.arange(0, cells, across), cells) - 0.5,
         "y": np.append(np.arange(0, clusters, down), clusters) - 0.5,
-        "colorbar": _colour_bar(title),
+        "colorbar": colour_bar(title),
         "hovertemplate": Markup("Cluster %{y:.0f}, cell %{x:.0f}: %{z:.2f}<extra></extra>"),
         **scale,
     }
@@ -101,7 +97,7 @@ def _agreement(true: Map, estimated: Map, low: float, high: float) -> Figure:
         "zmin": 0,
         "zmax": max(counts.max(), 5),
         "colorscale": _COUNT_SCALE,
-        "colorbar": _colour_bar("Cells (count)"),
+        "colorbar": colour_bar("Cells (count)"),
         "hoverongaps": False,
         "hovertemplate": Markup("True %{x:.1f} %, estimated %{y:.1f} %: %{z}<extra></extra>"),
     }

@@ -1,55 +1,98 @@
 """The report of one run: the answer first, then the evidence, then what it rests on."""
 
 from pathlib import Path
-from typing import Any
 
 from storage_sim.reporting.assumptions import assumptions_section
-from storage_sim.reporting.faults import faults_sections
+from storage_sim.reporting.checks import requirements_table
+from storage_sim.reporting.faults import faults_sections, faults_verdict
 from storage_sim.reporting.formats import counted, duration, fixed, listed, megas, number
-from storage_sim.reporting.page import Bullets, KeyFigure, Page, Section, Tone
-from storage_sim.reporting.requirements import requirements_section
+from storage_sim.reporting.notes import notes_sections
+from storage_sim.reporting.overview import (
+    Summary,
+    checks_figures,
+    error_figure,
+    frequency_source,
+    plant_facts,
+)
+from storage_sim.reporting.page import KeyFigure, Page, Section
 from storage_sim.reporting.run_charge import charge_section
 from storage_sim.reporting.run_data import RunData
 from storage_sim.reporting.run_grid import frequency_section, network_section
 from storage_sim.reporting.run_health import health_section
-from storage_sim.reporting.run_service import (
-    energy_section,
-    power_section,
-    service_section,
-    verdict,
-)
-
-Summary = dict[str, Any]
+from storage_sim.reporting.run_power import energy_section, power_section
+from storage_sim.reporting.run_service import service_sections, sustains_power, verdict
+from storage_sim.sizing.requirements import Checks, describe, failures
 
 
 def run_page(folder: Path) -> Page:
     run = RunData(folder)
-    summary = run.summary
-    sections = [frequency_section(run), power_section(run)]
-    if summary["service"]["checks"]:
-        sections.append(service_section(run))
-    sections += [charge_section(run), health_section(run), *faults_sections(summary["faults"])]
-    if "sizing" in summary:
-        sections.insert(0, requirements_section(summary["sizing"]["checks"]))
-    if summary["grid"]:
-        sections.append(network_section(run))
-    sections.append(energy_section(run))
-    if summary["notes"]:
-        lead = "What the run inferred, repaired or met on its way."
-        sections.append(Section("Notes", lead, [Bullets(summary["notes"])]))
-    sections.append(assumptions_section(run.scenario, run.cell))
-    service = f"The plant {verdict(summary['service'])}."
-    compared = "frequency_without_storage" in summary
+    summary, scenario = run.summary, run.scenario
+    headline, *others = _answers(run)
     return Page(
         "Run",
-        run.scenario.title,
-        _effect(summary, run.has_events) if compared else service,
-        sections,
-        subhead=service if compared else "",
+        scenario.title,
+        headline,
+        _sections(run),
+        subhead=" ".join(others),
         key_figures=_key_figures(summary),
-        facts=_facts(run),
+        facts=[
+            *plant_facts(summary),
+            run.cell.name,
+            duration(summary["duration_s"]),
+            frequency_source(scenario),
+            f"seed {scenario.seed}",
+        ],
         alerts=_alerts(summary),
     )
+
+
+def _sections(run: RunData) -> list[Section]:
+    summary, scenario = run.summary, run.scenario
+    service = service_sections(summary, scenario)
+    series = [frequency_section(run), power_section(run)]
+    # A replayed frequency is an input, so there the service is the answer.
+    sections = series + service if scenario.grid.closed_loop else service + series
+    if "sizing" in summary:
+        lead = "Those of the scenario's [sizing] table, as met in this one run."
+        table = requirements_table(summary["sizing"]["checks"])
+        sections.insert(0, Section("Requirements", lead, [table]))
+    return [
+        *sections,
+        charge_section(run),
+        health_section(run),
+        *faults_sections(summary["faults"]),
+        *([network_section(run)] if summary["grid"] else []),
+        energy_section(run),
+        *notes_sections(summary["notes"]),
+        assumptions_section(scenario, run.cell),
+    ]
+
+
+def _answers(run: RunData) -> list[str]:
+    """Sentences, the most telling first."""
+    summary, answers = run.summary, []
+    if "sizing" in summary:
+        answers.append(_requirements_met(summary["sizing"]["checks"]))
+    if "frequency_without_storage" in summary:
+        answers.append(_effect(summary, run.has_events))
+    answers.append(f"The plant {verdict(summary['service'])}.")
+    if summary["service"]["checks"] and not sustains_power(summary, run.scenario):
+        both = " both ways" * (run.scenario.service.rules().direction not in ("up", "down"))
+        answers.append(f"At no state of charge can it sustain that power{both}.")
+    if summary["faults"]["injected"] or summary["faults"]["false_alarms"]:
+        answers.append(faults_verdict(summary["faults"]))
+    return answers
+
+
+def _requirements_met(checks: Checks) -> str:
+    if failed := failures(checks):
+        count = f"{len(failed)} of {counted(len(checks), 'requirement')}"
+        worst = describe(failed[0], checks[failed[0]])
+        return f"This plant fails {count}{'; at worst,' if failed[1:] else ':'} {worst}."
+    met = sum(check["passed"] is True for check in checks.values())
+    if met < len(checks):
+        return f"This plant meets {met} of {len(checks)} requirements; the rest went untested."
+    return "This plant meets every requirement in this run."
 
 
 def _collapsed(summary: Summary, grid: str) -> bool:
@@ -98,38 +141,16 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
             ("Lowest frequency", "min_hz", "Hz", 3),
         )
     ]
-    if results := [check["passed"] for check in summary["service"]["checks"].values()]:
-        failed, untested = results.count(False), results.count(None)
-        tone: Tone = "bad" if failed else "warning" if untested else "good"
-        note = f"{failed or 'none'} failed" + (f", {untested} not tested" if untested else "")
-        passed = str(results.count(True))
-        figures.append(KeyFigure("Checks passed", passed, f"of {len(results)}", note, tone))
-    energy, errors = summary["energy"], summary["estimation"]
+    energy = summary["energy"]
     moved = megas(energy["charged_mwh"] + energy["discharged_mwh"], "Wh")
     shortfall, unit = megas(energy["shortfall_mwh"], "Wh").split()
-    figures.append(KeyFigure("Shortfall", shortfall, unit, f"{moved} in and out"))
-    for state in ("soc", "soh"):
-        mean, worst = (fixed(errors[f"{state}_error_{x}_pct"], 2) for x in ("mean", "max"))
-        figures.append(
-            KeyFigure(f"Mean {state.upper()} error", mean, "points", f"{worst} at worst")
-        )
-    return figures
-
-
-def _facts(run: RunData) -> list[str]:
-    summary, plant = run.summary, run.summary["plant"]
     return [
-        f"{number(plant['rated_power_mw'])} MW / {number(plant['rated_energy_mwh'])} MWh",
-        f"{counted(summary['cells'], 'cell')} in {counted(plant['clusters'], 'cluster')}",
-        run.cell.name,
-        duration(summary["duration_s"]),
-        "closed loop" if run.scenario.grid.closed_loop else _replayed(run),
-        f"seed {run.scenario.seed}",
+        *figures,
+        *checks_figures(summary),
+        KeyFigure("Shortfall", shortfall, unit, f"{moved} in and out"),
+        error_figure(summary, "soc"),
+        error_figure(summary, "soh"),
     ]
-
-
-def _replayed(run: RunData) -> str:
-    return f"{'recorded' if run.scenario.grid.frequency_file else 'synthetic'} frequency"
 
 
 def _alerts(summary: Summary) -> list[str]:

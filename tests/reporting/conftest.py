@@ -1,5 +1,7 @@
 import json
 import shutil
+import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -24,6 +26,22 @@ def closed_loop(tmp_path_factory):
 def replay(tmp_path_factory):
     keys = {"duration_s": 20, "service.power_mw": 0.1}
     return storage_sim.run("fcr-replay", tmp_path_factory.mktemp("replay"), SMALL | keys)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Unpacks a study's stored results, and lets `edit` change the summary in place."""
+
+    def unpack(kind, edit=lambda summary: None):
+        with zipfile.ZipFile(Path(__file__).parents[1] / "stored" / "format-1.zip") as archive:
+            archive.extractall(tmp_path, [x for x in archive.namelist() if x.startswith(kind)])
+        path = tmp_path / kind / "summary.json"
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        edit(summary)
+        path.write_text(json.dumps(summary))
+        return path.parent
+
+    return unpack
 
 
 @pytest.fixture

@@ -29,9 +29,9 @@ def test_durations_take_a_unit_that_suits_them():
     assert texts == [["90", "s"], ["25", "min"], ["24", "h"], ["31", "days"]]
 
 
-def test_small_energies_are_given_in_kwh():
-    texts = [megas(mwh, "Wh").split() for mwh in (0.52, 0.00867, 1e-14)]
-    assert texts == [["0.52", "MWh"], ["8.67", "kWh"], ["0", "kWh"]]
+def test_energies_take_a_prefix_that_suits_them():
+    texts = [megas(mwh, "Wh").split() for mwh in (0.52, 0.00867, 1e-14, 135_793)]
+    assert texts == [["0.52", "MWh"], ["8.67", "kWh"], ["0", "kWh"], ["136", "GWh"]]
 
 
 def test_lists():

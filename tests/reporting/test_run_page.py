@@ -19,6 +19,11 @@ def rebuilt(folder):
     return Report(storage_sim.report(folder))
 
 
+def top_of(text):
+    """What stands before the key figures."""
+    return text.partition("RMS deviation")[0]
+
+
 @pytest.mark.parametrize(
     ("chart", "name", "column", "scale"),
     [
@@ -120,7 +125,7 @@ def test_trouble_is_announced_before_the_figures(closed_loop, copy_of):
         summary["grid"]["branches"][0]["loading_max_pct"] = 130.0
         summary["grid"]["collapsed"] = True
 
-    top = rebuilt(copy_of(closed_loop, edit)).text.partition("Lowest frequency")[0]
+    top = top_of(rebuilt(copy_of(closed_loop, edit)).text)
     assert "The grid collapses with storage, though not without." in top
     assert "did not converge, at 7 and 8 s" in top
     assert "1 branch is loaded past its rating" in top
@@ -149,6 +154,25 @@ def test_a_pass_does_not_hide_that_full_power_cannot_be_sustained(replay, copy_o
 
     text = rebuilt(copy_of(replay, edit)).text
     assert "discharge at full power only above 70 % SOC, and cannot sustain a charge" in text
+    assert "At no state of charge can it sustain that power both ways." in top_of(text)
+
+
+def test_a_failed_requirement_leads_though_the_service_passes(closed_loop, copy_of):
+    check = {"value": 49.06, "limit": 49.2, "bound": "min", "passed": False, "margin": -0.2}
+    sizing = {"checks": {"min_frequency_hz": check}}
+    page = rebuilt(copy_of(closed_loop, lambda summary: summary.update(sizing=sizing)))
+    assert "fails 1 of 1 requirement: the lowest frequency is 49.06 Hz" in top_of(page.text)
+
+
+def test_faults_are_announced_and_a_cut_list_says_so(replay, copy_of):
+    alarms = [{"kind": "trip", "cluster": at, "cell": None, "time_s": 5.0} for at in range(60)]
+
+    def edit(summary):
+        summary["faults"] |= {"false_alarms": 60, "unexplained_alarms": alarms}
+
+    text = rebuilt(copy_of(replay, edit)).text
+    assert "raised 60 alarms" in top_of(text)
+    assert "the first 50 of 60" in text
 
 
 def test_the_energy_account_adds_up_as_printed(page):
@@ -163,6 +187,7 @@ def test_a_replay_claims_no_effect_on_the_grid(replay):
     assert "without storage" not in page.text.lower()
     assert "The plant does not move it" in page.text
     assert "Voltage" not in page.charts
+    assert "At no state of charge" not in page.text
 
 
 def test_one_idle_cell_for_one_step(tmp_path):

@@ -6,6 +6,8 @@ const plots = [...document.querySelectorAll(".plot")];
 const config = {
   displaylogo: false,
   showTips: false,
+  // Otherwise a name with two dollar signs is taken for TeX.
+  typesetMath: false,
   modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   toImageButtonOptions: { scale: 2 },
 };

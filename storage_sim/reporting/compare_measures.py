@@ -1,0 +1,68 @@
+"""Which of a summary's figures a comparison shows, in what order, unit and precision."""
+
+from typing import NamedTuple
+
+from storage_sim.io.study_results import Comparison
+from storage_sim.reporting.formats import capitalised, decimals_for, fixed
+
+
+class Measure(NamedTuple):
+    """`scale` turns the column's values into `unit`."""
+
+    column: str
+    label: str
+    unit: str
+    decimals: int
+    more_is_better: bool = False
+    scale: float = 1.0
+
+    @property
+    def title(self) -> str:
+        return f"{capitalised(self.label)} ({self.unit})"
+
+    def with_unit(self, value: float) -> str:
+        return f"{fixed(value, self.decimals)}\N{NO-BREAK SPACE}{self.unit}"
+
+
+_LIFE = (
+    Measure("life.first_retirement_years", "time to first retirement", "years", 2, True),
+    Measure("life.mean_retirement_years", "mean life", "years", 2, True),
+)
+_FREQUENCY = (
+    Measure("frequency.rms_deviation_mhz", "RMS frequency deviation", "mHz", 1),
+    Measure("frequency.min_hz", "lowest frequency", "Hz", 3, True),
+)
+_PLANT = (
+    Measure("energy.shortfall_mwh", "shortfall", "MWh", 3),
+    Measure("energy.loss_mwh", "energy lost", "MWh", 3),
+    Measure("service.availability", "availability", "%", 2, True, 100),
+)
+_ESTIMATION = (
+    Measure("estimation.soc_error_mean_pct", "mean SOC error", "points", 2),
+    Measure("estimation.soh_error_mean_pct", "mean SOH error", "points", 2),
+)
+
+
+def measures_of(results: Comparison) -> list[Measure]:
+    """Those that any variant has, the most telling first."""
+    scenario, keys = results.scenario, results.summary["variants"][0]
+    # A contingency is judged by its nadir, and no plant moves a replayed frequency.
+    frequency = _FREQUENCY[::-1] if scenario.grid.events else _FREQUENCY
+    ordered = [*frequency, *_PLANT] if scenario.grid.closed_loop else [*_PLANT]
+    if all(key.startswith("estimator.") for key in keys):
+        ordered = [*_ESTIMATION, *ordered]
+    largest = results.differences.groupby("figure")["mean"].max()
+    return [
+        _fitted_to(measure, largest[measure.column])
+        for measure in dict.fromkeys([*_LIFE, *ordered, *_ESTIMATION, *frequency])
+        if measure.column in largest
+    ]
+
+
+def _fitted_to(measure: Measure, largest: float) -> Measure:
+    """Energies run from a small plant's minutes to a large one's years."""
+    if measure.unit != "MWh":
+        return measure
+    unit, scale = ("kWh", 1e3) if 1e-7 < largest < 0.1 else ("MWh", 1.0)
+    decimals = min(decimals_for(scale * largest), 4) if largest > 1e-7 else 0
+    return measure._replace(unit=unit, scale=scale, decimals=decimals)
