@@ -49,8 +49,8 @@ def life_lines(results: Results) -> list[Line]:
         for years in (life["first_retirement_years"], life["mean_retirement_years"])
     )
     simulated = (
-        f"{life['simulated_s'] / 86_400:.3g} days of {life['years']:g} years in {life['windows']} "
-        f"windows, with {life['simulated_cells']:,} of {summary['cells']:,} cells"
+        f"to year {life['years']:g}, from {life['simulated_s'] / 86_400:.3g} days in "
+        f"{life['windows']} windows, with {life['simulated_cells']:,} of {summary['cells']:,} cells"
     )
     return [
         ("Simulated", simulated),
@@ -74,7 +74,9 @@ def _service_lines(service: dict[str, Any]) -> list[Line]:
         for name, check in service["checks"].items()
         if check["passed"] is False
     ]
-    notes = [("  note", note) for note in service["notes"]]
+    # The notes explain failed and untested checks; with none of those they are left to the report.
+    all_passed = all(check["passed"] for check in service["checks"].values())
+    notes = [] if all_passed else [("  note", note) for note in service["notes"]]
     return [("Service", f"The plant {run_service.verdict(service)}."), *failed, *notes]
 
 

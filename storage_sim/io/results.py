@@ -75,6 +75,9 @@ class Results(ResultFolder):
 
     def _table(self, name: str) -> pd.DataFrame:
         path = self.folder / name
+        if not path.exists():
+            kind = self.summary.get("kind")
+            raise InputError(f"There is no {name} in {self.folder}, the results of `{kind}`.")
         try:
             if path.suffix == ".csv":
                 return pd.read_csv(path, dtype=float, engine="pyarrow")

@@ -91,6 +91,10 @@ def _is_key(dotted: str) -> bool:
 
 def load_scenario(source: ScenarioSource, overrides: Overrides = None) -> Scenario:
     """A built-in name, a TOML file or a scenario, with `overrides` by dotted key."""
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(
+            f'overrides takes a dict, such as {{"plant.units": 2}}, not {overrides!r:.80}.'
+        )
     document = _document(source)
     for dotted, value in (overrides or {}).items():
         # Removing a misspelt key would pass unseen, so it is left for the schema to refuse.

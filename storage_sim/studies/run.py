@@ -1,6 +1,6 @@
 """Runs one scenario into a result folder, with checkpoints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -22,7 +22,6 @@ from storage_sim.io.spool import Spool
 from storage_sim.io.states import read_state, save_state
 from storage_sim.studies.report import write_report
 
-# Takes the simulated seconds that are done, and the whole duration.
 Progress = Callable[[float, float], None]
 
 _CHECKPOINT = "checkpoint.npz"
@@ -44,11 +43,14 @@ def run(
     """Run a scenario, and write its results and report to the folder `out`.
 
     `overrides` maps dotted keys to values. A pandapower net as `network` replaces `grid.network`.
+    `progress` is called with the simulated seconds that are done, and the whole duration.
     """
-    settings = load_scenario(scenario, overrides)
-    inputs, folder = fingerprint(settings, network), OutputFolder(Path(out))
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
+    if not isinstance(network, Mapping | None):
+        raise InputError("network takes a pandapower net. Give a name or a file as grid.network.")
+    settings = load_scenario(scenario, overrides)
+    inputs, folder = fingerprint(settings, network), OutputFolder(Path(out))
     finished = Results(folder.path) if resume and folder.complete else None
     if finished and finished.summary.get("kind") == "run":
         _refuse_other_inputs(folder, finished.summary.get("inputs_sha256"), inputs)

@@ -132,6 +132,15 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
     assert intrusions == [results.summary["duration_s"]] == [5]
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"overrides": ["seed=2"]}, "takes a dict"), ({"network": "case9"}, "grid.network")],
+)
+def test_arguments_of_the_wrong_kind_are_explained(tmp_path, arguments, message):
+    with pytest.raises(InputError, match=message):
+        storage_sim.run("fcr-replay", tmp_path, **arguments)
+
+
 def test_a_later_format_is_refused_by_name(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="format_version 99"):
