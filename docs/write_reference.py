@@ -17,10 +17,11 @@ GENERATED = "<!-- Generated from the schema by `make docs`. -->\n"
 SCENARIO = """# Scenario reference
 
 A scenario is a TOML file. `storage-sim init NAME` writes one to edit, and `storage-sim check FILE`
-lists all its errors. Keys that are left out keep their defaults.
+lists its errors. Keys that are left out keep their defaults.
 
 - `--set KEY=VALUE` overrides any key, and `--set KEY=` unsets it. A number in the key indexes a
-  list from 0, as in `--set grid.events.0.time_s=60`.
+  list from 0, as in `--set grid.events.0.time_s=60`. A list or table given as the value replaces
+  the whole list or table.
 - A path is relative to the file that holds it, or to the working directory when given with `--set`.
 - Names end in their unit. SOC, SOH and shares are fractions. Positive power is discharge.
 - A default is *published* (found in a public source), *derived* (computed from published data) or

@@ -1,6 +1,8 @@
 """Your own controller between storage-sim's grid and its storage.
 
 It steps every 2 s, reads the frequency and the estimated SOC, and gives the unit one set-point.
+The grid replays a synthetic frequency, which the unit does not move. docs/mosaik.md says what a
+closed loop needs.
 """
 
 import mosaik
@@ -26,6 +28,7 @@ class DroopController(mosaik_api_v3.Simulator):
     def step(self, time, inputs, max_advance):
         (frequency_hz,) = inputs["droop"]["f[Hz]"].values()
         (soc,) = inputs["droop"]["SOC"].values()
+        # A droop of 10 MW/Hz, and a gentle pull towards an SOC of 0.6.
         self.power_mw = 10 * (50 - frequency_hz) + 0.5 * (soc - 0.6)
         return time + self.step_size
 
@@ -65,5 +68,5 @@ def main(own_processes=False, time_resolution=1.0):
 
 
 if __name__ == "__main__":
-    for name, value in main().items():
+    for name, value in sorted(main().items()):
         print(f"{name:18} {value:.4f}")

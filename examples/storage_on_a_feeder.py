@@ -48,5 +48,5 @@ def main(storage_starter=IN_PROCESS, time_resolution=1.0):
 
 
 if __name__ == "__main__":
-    for name, value in main().items():
+    for name, value in sorted(main().items()):
         print(f"{name:18} {value:.4f}")
