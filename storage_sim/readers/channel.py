@@ -17,6 +17,7 @@ from storage_sim.readers.times import Times
 
 _NOT_A_MEASUREMENT = re.compile(
     r"(.* )?(id|index|no|nr|row|quality|qualite|status|flag|qi|unnamed( \d+)?|time|timestamp)"
+    r"|(qi|quality) .*"
 )
 
 
@@ -37,6 +38,15 @@ def read_all_tables(paths: Sequence[Path], notes: list[str]) -> list[Table]:
             )
         tables += kept
     return tables
+
+
+def named_column(table: Table, times: Times, name: str, key: str) -> int:
+    index = table.find(name, key)
+    if index in times.columns:
+        raise InputError(
+            f"{table.source}: {name!r} is the time. Set {key} to another of: {table.listing()}."
+        )
+    return index
 
 
 def value_columns(table: Table, times: Times) -> list[int]:

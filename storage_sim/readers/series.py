@@ -65,13 +65,7 @@ def read_series(
 
 def _find_columns(table: Table, times: Times, column: str | None, column_key: str) -> list[int]:
     if column is not None:
-        index = table.find(column, column_key)
-        if index in times.columns:
-            raise InputError(
-                f"{table.source}: {column!r} is the time. Set {column_key} to another of: "
-                f"{table.listing()}."
-            )
-        return [index]
+        return [channel.named_column(table, times, column, column_key)]
     found = channel.value_columns(table, times)
     are_days = not times.dated and all(kind_of(table.names[i]) == Kind.STAMP for i in found)
     if len(found) > 1 and not are_days:

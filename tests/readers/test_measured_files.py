@@ -22,6 +22,7 @@ def test_french_month_is_31_days_in_row_order(shared):
     np.testing.assert_array_equal(record.time_s, np.arange(0, 31 * 86_400, 10))
     np.testing.assert_allclose(record.frequency_hz, 50 + pd.read_csv(path).Frequency / 1000)
     assert any("swapped" in note for note in record.notes)
+    assert not any("frozen" in note for note in record.notes)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,7 @@ def test_frequency_files(shared, name, column, samples, duration_s, lowest_hz, n
     assert (len(record.time_s), record.nominal_hz) == (samples, nominal_hz)
     assert record.time_s[-1] == pytest.approx(duration_s, abs=0.01)
     assert record.frequency_hz.min() == pytest.approx(lowest_hz, abs=1e-3)
+    assert not any("frozen" in note for note in record.notes)
 
 
 def test_many_sites_need_a_choice(shared):
