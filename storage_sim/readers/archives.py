@@ -32,6 +32,23 @@ _NOT_DATA = re.compile(
 
 def unpack(path: Path) -> list[tuple[str, bytes]]:
     """The name and content of the file, or of each data file in it, in the order of their names."""
+    members = _members(path)
+    for source, data in members:
+        # A tar file is mostly plain text, and would be read as one damaged table.
+        if data[257:262] == b"ustar":
+            raise InputError(f"{source} is a tar archive. Unpack it, or pack it as zip.")
+        is_zip = data.startswith(b"PK\x03\x04") and not _is_document(data)
+        if is_zip or data.startswith((*_STREAMS, *_UNSUPPORTED)):
+            raise InputError(f"{source} is packed twice. Unpack {path}, and name the files in it.")
+    return members
+
+
+def _is_document(data: bytes) -> bool:
+    """Workbooks are zip files too. A zip file holds the names of its members as plain text."""
+    return b"[Content_Types].xml" in data or b"mimetype" in data[:100]
+
+
+def _members(path: Path) -> list[tuple[str, bytes]]:
     data = read_bytes(path, MAX_FILE_BYTES)
     for magic, kind in _UNSUPPORTED.items():
         if data.startswith(magic):

@@ -79,6 +79,18 @@ def counter_ratio(sampled_as: FloatArray, counted_as: FloatArray, span_s: FloatA
     return overall if np.ptp(ratios) < 0.3 * abs(overall) else np.nan
 
 
+def where_it_counts(
+    counted_as: FloatArray, sampled_as: FloatArray, current_a: FloatArray
+) -> FloatArray:
+    """NaN in a direction that the counter gets wrong: many count one only, or both upwards."""
+    for direction in (1, -1):
+        flows = direction * current_a > 0.02 * np.abs(current_a).max()
+        steady = flows[:-1] & flows[1:] & ~np.isnan(counted_as)
+        if direction * counted_as[steady].sum() < 0.5 * direction * sampled_as[steady].sum():
+            counted_as = np.where(flows[:-1] | flows[1:], np.nan, counted_as)
+    return counted_as
+
+
 def unlogged_intervals(
     sampled_as: FloatArray, counted_as: FloatArray, span_s: FloatArray, peak_a: float
 ) -> np.ndarray:

@@ -11,8 +11,8 @@ from storage_sim.readers.cells import Kind
 from storage_sim.readers.table import Table
 
 _STATE_NAME = re.compile(r"state|status|md|mode|command|(step )?(type|name|mode)|.*状态|.*类型")
-_DISCHARGE = re.compile(r"^d$|^d[ _]|disch|dis$|dchg|dch\b|dsg|entlad|d[eé]charge|放电")
-_CHARGE = re.compile(r"^c$|^c[ _]|charg|chg|cha\b|laden|充电")
+_DISCHARGE = re.compile(r"^d$|^d[ _]|disch|dis$|dchg|dch\b|dchrg|dsg|entlad|d[eé]charge|放电")
+_CHARGE = re.compile(r"^c$|^c[ _]|charg|chr?g|cha\b|laden|充电")
 
 
 def read_directions(table: Table, counts_ah: list[FloatArray]) -> FloatArray:

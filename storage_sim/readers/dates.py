@@ -1,4 +1,4 @@
-"""Calendar dates in any usual spelling, and the order of their day and month."""
+"""Calendar dates in any usual spelling."""
 
 import datetime
 import re

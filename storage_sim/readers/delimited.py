@@ -28,6 +28,9 @@ def parse_text(text: str, source: str) -> Table:
     if _is_quoted_whole(lines):
         text = re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
         lines = _first_lines(text, source)
+    if any('="' in line for line in lines[-20:]):  # Keeps Excel from rounding a time.
+        text = re.sub(r'(?<![^,;\t\n])="', '"', text)
+        lines = _first_lines(text, source)
     layout = find_layout(lines, _later_blocks(text), source)
     body = text[sum(len(line) + 1 for line in lines[: layout.first_row]) :]
     line_count = body.count("\n")

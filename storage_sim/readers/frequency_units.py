@@ -11,7 +11,7 @@ from storage_sim.readers.table import Table
 
 _NOMINALS_HZ = (50.0, 60.0)
 _UNITS = ("Hz", "mHz", "pu")
-_DEVIATION = re.compile(r"\bdev|delta|^d ?f$|abweich|ecart")
+_DEVIATION = re.compile(r"\bdev(?!ice)|delta|^d ?f$|abweich|ecart")
 # Shares of nominal. Machines trip within 10 %, so what lies beyond 20 % is a recorder's code.
 _USUAL_BAND = 0.08
 _POSSIBLE_BAND = 0.2
@@ -43,6 +43,7 @@ def to_hertz(
         notes.append(f"Read the frequency in {found_unit}, of a {found_hz:g} Hz grid.")
     else:
         found_unit = stated or _deviation_unit(known, subject)
+        nominal_hz = nominal_hz or _named_nominal_hz(table.header(index).words)
         found_hz = nominal_hz or _NOMINALS_HZ[0]
         if np.quantile(np.abs(known), 0.75) * _scale(found_unit, found_hz) > 2:
             raise InputError(
@@ -68,12 +69,19 @@ def _stated_unit(table: Table, index: int, unit: str | None, subject: str) -> st
         return key
     if unit is not None:
         raise InputError(f"grid.frequency_unit is {unit!r}. Use one of: {', '.join(_UNITS)}.")
-    if len(key) > 1 or key in ("v", "w", "%"):
+    # In `f50_DE_KA`, the last word is a site.
+    if (len(key) > 1 or key in ("v", "w", "%")) and not _named_nominal_hz(header.words):
         raise InputError(
             f"{subject} is not in a unit of frequency. Check grid.frequency_column, or set "
             "grid.frequency_unit."
         )
     return None
+
+
+def _named_nominal_hz(words: str) -> float | None:
+    """Research recorders head their deviations `f50` or `f60`."""
+    named = re.match(r"f ([56]0)\b", words)
+    return float(named[1]) if named else None
 
 
 def _scale(unit: str, nominal_hz: float) -> float:

@@ -12,7 +12,11 @@ def find_header(rows: list[list[str]], kinds: dict[int, Kind]) -> int | None:
         usual, other = compare_kinds(row, kinds)
         if best == index - 1 and is_unit_row(row):
             continue
-        is_data = min(kinds) in usual or (
+        # AEMO starts its header, like its rows, with a version number.
+        has_time = min(kinds) in usual and (
+            kinds[min(kinds)] == Kind.STAMP or all(kinds[i] != Kind.STAMP for i in other)
+        )
+        is_data = has_time or (
             len(usual) >= len(other) > 0 and not re.fullmatch(r"(?!inf)[^#\d]+", row[other[0]])
         )
         is_title = len(other) < 2 and max(kinds) not in usual + other

@@ -51,6 +51,7 @@ _ALL_UNITS = {
     *TEMPERATURE_UNITS, "w", "kw", "mw", "gw", "wh", "kwh", "mwh", "pu", "%", "ohm",
 }  # fmt: skip
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\W*$")
+_NUMBER_AFTER_UNIT = re.compile(r"(.+?)([(\[][^()\[\]]+[)\]])[_. ]?(\d+)")
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,9 @@ class Header:
 @lru_cache(maxsize=4096)
 def parse_header(name: str) -> Header:
     """Understands `Current(mA)`, `I/mA`, `Current#mA`, `current_ma` and `Current in mA`."""
-    name = _plain(name)
-    remark = ""
+    name, remark = _plain(name), ""
+    if numbered := _NUMBER_AFTER_UNIT.fullmatch(name):
+        name = numbered.expand(r"\1 \3\2")
     if bracketed := _BRACKETS.search(name):
         name, remark = name[: bracketed.start()], bracketed[1]
     elif (slashed := re.fullmatch(r"(.+?)[/#]([^/#]+)", name)) and is_unit(slashed[2]):

@@ -8,7 +8,12 @@ import numpy as np
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
 from storage_sim.readers import clock
-from storage_sim.readers.ordering import chain_restarts, sort_rows, spread_coarse_stamps
+from storage_sim.readers.ordering import (
+    chain_restarts,
+    sort_rows,
+    spread_coarse_stamps,
+    without_stray_times,
+)
 from storage_sim.readers.stamps import DAY_S
 from storage_sim.readers.table import Table
 from storage_sim.readers.timeline import Part, Timeline
@@ -59,6 +64,7 @@ def _timed_rows(part: Part, offset: int, tables: list[Table], notes: list[str]) 
     if np.count_nonzero(steps < 0) > 10 * np.count_nonzero(steps > 0):
         notes.append("The rows run from newest to oldest: reversed them.")
         line = line.take(slice(None, None, -1))
+    line = without_stray_times(line, notes)
     if times.period_s:
         line = replace(line, seconds=clock.unwrap(line.seconds, times.period_s, notes))
     return line

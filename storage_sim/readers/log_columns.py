@@ -53,8 +53,8 @@ VOLTAGE = Quantity(
     "u|v|e|ewe|mv",
     names.VOLTAGE_UNITS,
 )
-_TEMPERATURE = r"(temp|temperature?a?|температура|温度)"
-_AMBIENT = re.compile(r"amb|chamber|env|room|circuit|board|oven|\bev\b|\bair\b|umgebung")
+_TEMPERATURE = r"(temp|temperature?a?|температура)"
+_AMBIENT = re.compile(r"amb|chamber|env|room|circuit|board|oven|\bev\b|\bair\b|umgebung|环境")
 
 
 def find_column(table: Table, quantity: Quantity, given: str | None) -> int:
@@ -151,7 +151,7 @@ def read_temperature(
     found = [
         index
         for index, header in table.headers(Kind.NUMBER).items()
-        if index not in taken and (_is_temperature(header) or table.names[index] == "T")
+        if index not in taken and _is_temperature(table.names[index], header)
     ]
     for index in sorted(found, key=lambda i: bool(_AMBIENT.search(table.header(i).words))):
         values = table.numbers(index)
@@ -165,13 +165,14 @@ def read_temperature(
     return None
 
 
-def _is_temperature(header: names.Header) -> bool:
+def _is_temperature(name: str, header: names.Header) -> bool:
     if header.unit not in ("", *names.TEMPERATURE_UNITS) or re.search(
         r"\b(set|setpoint|limit|target|delta|rise|dt)\b", header.words
     ):
         return False
-    named = rf"{_TEMPERATURE}\b|^t ?(\d+|{_OWNER}|amb|env|surf\w*)$"
-    return bool(re.search(named, header.words) or (header.words == "t" and header.unit))
+    named = rf"{_TEMPERATURE}\b|温度|^t ?(\d+|{_OWNER}|amb|env|surf\w*)$"
+    in_degrees = header.unit and (header.words == "t" or re.search(r"(?i)[°º℃℉]|deg", name))
+    return bool(name == "T" or in_degrees or re.search(named, header.words))
 
 
 def _celsius(

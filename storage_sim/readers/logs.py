@@ -13,14 +13,11 @@ from storage_sim.readers.counter import (
     counted_charge_as,
     counter_ratio,
     unlogged_intervals,
+    where_it_counts,
 )
 from storage_sim.readers.current_sign import discharge_positive
 from storage_sim.readers.joining import build_timeline
-from storage_sim.readers.log_columns import (
-    CURRENT,
-    find_column,
-    stated_scale,
-)
+from storage_sim.readers.log_columns import CURRENT, find_column, stated_scale
 from storage_sim.readers.log_options import LogOptions
 from storage_sim.readers.log_tables import Column, read_parts
 from storage_sim.readers.timeline import Part, Timeline
@@ -28,13 +25,15 @@ from storage_sim.readers.timeline import Part, Timeline
 __all__ = ["BatteryLog", "LogOptions", "read_log"]
 
 _INFER_ALL = LogOptions()
+_LOWEST_BATTERY_V = 1.5
+_YEAR_S = 365.25 * 86_400
 
 
 @dataclass(frozen=True)
 class BatteryLog:
     time_s: FloatArray  # from the first sample, strictly increasing
     current_a: FloatArray  # at each sample, positive on discharge
-    voltage_v: FloatArray  # as logged; NaN where missing
+    voltage_v: FloatArray  # NaN where missing
     temperature_c: FloatArray | None  # interpolated where missing
     reference: FloatArray | None  # as logged; NaN where missing
     notes: list[str]
@@ -45,6 +44,7 @@ def read_log(path: Path, options: LogOptions = _INFER_ALL) -> BatteryLog:
     notes: list[str] = []
     parts, counter = read_parts(Path(path), options, notes)
     line = build_timeline(parts, notes, restarts=True)
+    _refuse_unset_clock(line)
     temperature_c = _interpolated(line, Column.TEMPERATURE)
     line, kept = _rows_with_current(line, notes)
     seconds, voltage_v = line.elapsed_s(), _plausible_voltage(line, notes)
@@ -58,7 +58,7 @@ def read_log(path: Path, options: LogOptions = _INFER_ALL) -> BatteryLog:
     )
     charge_as = sampled_charge_as(seconds, current_a, line.values[:, Column.STEP])
     if counter is not None:
-        charge_as = _with_counter(charge_as, line, counter, parts[0], options, notes)
+        charge_as = _with_counter(charge_as, current_a, line, counter, parts[0], options, notes)
     note_pauses(line, current_a, charge_as, notes)
 
     # Of rows that share a time, the first closes the interval before them.
@@ -77,6 +77,17 @@ def read_log(path: Path, options: LogOptions = _INFER_ALL) -> BatteryLog:
         notes=list(dict.fromkeys(notes)),
         interval_current_a=interval_a,
     )
+
+
+def _refuse_unset_clock(line: Timeline) -> None:
+    """A logger counts from 1970 or 2000 until its clock is set."""
+    years = np.diff(line.seconds) / _YEAR_S
+    if years.max() > 2:
+        before = np.argmax(years)
+        raise InputError(
+            f"Time jumps by {years.max():,.0f} years between {line.place(before)} and "
+            f"{line.place(before + 1)}. Delete the rows that were written with the clock unset."
+        )
 
 
 def _interpolated(line: Timeline, column: int) -> FloatArray | None:
@@ -112,6 +123,9 @@ def _plausible_voltage(line: Timeline, notes: list[str]) -> FloatArray:
         raise InputError(
             f"{line.place(0)}: the voltage is zero or missing. Check --voltage-column."
         )
+    if np.median(live) < -_LOWEST_BATTERY_V:
+        notes.append("The voltage is negative, as with an earthed positive pole: changed its sign.")
+        voltage_v = -voltage_v
     # Loggers write 0 or 65535 when they have no reading. Half cells do come near 0 V.
     usual_v = max(float(np.quantile(np.abs(live), 0.9)), 1.0)
     voltage_v[(np.abs(voltage_v) > 5 * usual_v) | (voltage_v == 0)] = np.nan
@@ -123,6 +137,7 @@ def _plausible_voltage(line: Timeline, notes: list[str]) -> FloatArray:
 
 def _with_counter(
     sampled_as: FloatArray,
+    current_a: FloatArray,
     line: Timeline,
     counter: Counter,
     part: Part,
@@ -143,9 +158,8 @@ def _with_counter(
                 raise InputError(f"{table.source}: {message}. Give --current-unit and --time-unit.")
             notes.append(f"{message}: check the units.")
         return sampled_as
-    counted_as = counted_as * np.sign(ratio)
-    peak_a = float(np.abs(line.values[:, Column.CURRENT]).max())
-    unlogged = unlogged_intervals(sampled_as, counted_as, span_s, peak_a)
+    counted_as = where_it_counts(counted_as * np.sign(ratio), sampled_as, current_a)
+    unlogged = unlogged_intervals(sampled_as, counted_as, span_s, float(np.abs(current_a).max()))
     if unlogged.any():
         missed_ah = np.abs(counted_as - sampled_as)[unlogged].sum() / 3600
         notes.append(

@@ -14,7 +14,11 @@ _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _SUFFIX = re.compile(r"[-+−]?[\d.,]*\d ?(°?[A-Za-zµ%]{1,3})")
 # Instruments write 9.9e37 and the like for "out of range".
 _OVERFLOW = 1e30
-_NO_READING = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
+_NO_READING = (
+    999, 999.9, 9999, 9999.9, 99999, 999999,
+    # The ends of a 16-bit register, as a BMS scales them.
+    *(end / scale for end in (32767, 32768, 65535) for scale in (1, 10, 100, 1000)),
+)  # fmt: skip
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -55,8 +59,13 @@ def error_codes(values: FloatArray) -> NDArray[np.bool_]:
     """Where a logger wrote a code such as -9999, far beyond all its readings, for "no reading"."""
     size = np.abs(values)
     coded = np.isin(size, _NO_READING)
-    largest = np.nanmax(size[~coded], initial=0)
-    return np.asarray(coded & (size > 3 * largest) & (largest > 0))
+    readings = values[~coded & (size > 0)]
+    if not len(readings):
+        return np.zeros(len(values), dtype=bool)
+    largest = np.abs(readings).max()
+    if readings.min() > largest / 2:  # A voltage keeps to a narrow band, so less is far beyond it.
+        return np.asarray(coded & ((values < 0) | (values > 1.2 * largest)))
+    return np.asarray(coded & (size > 3 * largest))
 
 
 def _cast(cells: pa.Array) -> FloatArray:

@@ -15,6 +15,24 @@ from storage_sim.readers.timeline import MAX_CORNERS, Timeline
 _JITTER_S = 2.0
 
 
+def without_stray_times(line: Timeline, notes: list[str]) -> Timeline:
+    """Leaves out a lone row whose time lies far outside the record, between two that run on."""
+    steps = np.diff(line.seconds)
+    if len(steps) < 5 or not (steps < 0).any():
+        return line
+    leap_s = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:]))
+    lone = np.pad(np.abs(steps[:-1] + steps[1:]) < 0.01 * leap_s, 1)
+    others, margin_s = line.seconds[~lone], max(100 * clock.usual_step_s(line.seconds), _JITTER_S)
+    stray = (line.seconds < others.min() - margin_s) | (line.seconds > others.max() + margin_s)
+    if not stray.any():
+        return line
+    notes.append(
+        f"Left out {stray.sum():,} row(s) whose time lies far outside the record, first "
+        f"{line.place(np.argmax(stray))}."
+    )
+    return line.take(~stray)
+
+
 def chain_restarts(line: Timeline, notes: list[str]) -> Timeline:
     seconds, usual_s = line.seconds, clock.usual_step_s(line.seconds)
     steps = np.diff(seconds)

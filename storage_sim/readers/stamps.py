@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
-from storage_sim.readers.dates import DATE_ORDERS, day_number
+from storage_sim.readers.date_order import read_days
 from storage_sim.readers.table import Table
 
 DAY_S = 86_400.0
@@ -52,15 +52,11 @@ class Stamps:
     period_s: float = DAY_S  # after which an undated clock starts again
 
 
-def parse_stamps(table: Table, index: int, order: str | None) -> Stamps:
-    cells = table.text(index)
-    for pattern, replacement in _RESPELLINGS:
-        if any(re.match(pattern, cell, re.ASCII) for cell in table.samples[index][:20]):
-            cells = pc.replace_substring_regex(cells, pattern, replacement)
-    has_clock = pc.match_substring(cells, ":")
-    if not pc.all(has_clock).as_py():  # Spreadsheets leave out midnight.
-        cells = pc.if_else(has_clock, cells, pc.binary_join_element_wise(cells, " 0:00", ""))
-    parts = pc.split_pattern(cells, ":", max_splits=1)
+def parse_stamps(
+    table: Table, index: int, order: str | None, *, in_seconds: bool = False
+) -> Stamps:
+    """With `in_seconds`, an undated `12:30` is minutes and seconds."""
+    parts = pc.split_pattern(_respelled(table, index), ":", max_splits=1)
     heads, tails = (pc.list_element(parts, side).dictionary_encode() for side in (0, 1))
     head_of, tail_of = heads.indices.to_numpy(), tails.indices.to_numpy()
     dates, hours = _parse_heads(heads.dictionary.to_pylist())
@@ -70,18 +66,46 @@ def parse_stamps(table: Table, index: int, order: str | None) -> Stamps:
     if tail.half.any():
         half = tail.half[tail_of]
         hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
+    else:
+        _refuse_half_days(table, index, hour)
     clock = hour * 3600 + tail.seconds[tail_of]
     has_date = np.array([bool(date) for date in dates])[head_of] & ~np.isnan(clock)
     if has_date.sum() <= np.count_nonzero(~np.isnan(clock)) / 2:
         clock[has_date] = np.nan
-        name = table.names[index].lower()
-        if not tail.has_seconds and (tail.has_fraction or re.search(r"m(in)?:s", name)):
+        named = re.search(r"m(in)?:s", table.names[index].lower())
+        wraps = np.any((hour[:-1] == 59) & (hour[1:] == 0))
+        if not tail.has_seconds and (in_seconds or tail.has_fraction or named or wraps):
             seconds = hour * 60 + tail.as_seconds[tail_of]
             return Stamps(seconds, False, False, ["Read the times as minutes:seconds."], 3600.0)
         notes = [] if tail.has_seconds else ["Read the times as hours:minutes."]
         return Stamps(clock, False, tail.zoned, notes)
-    seconds, notes = _add_dates(table, index, dates, head_of, clock, order)
-    return Stamps(seconds, True, tail.zoned, notes)
+    days, notes = read_days(table, index, dates, head_of, order)
+    return Stamps(days[head_of] * DAY_S + clock, True, tail.zoned, notes)
+
+
+def _respelled(table: Table, index: int) -> pa.Array:
+    cells = table.text(index)
+    for pattern, replacement in _RESPELLINGS:
+        if any(re.match(pattern, cell, re.ASCII) for cell in table.samples[index][:20]):
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    has_clock = pc.match_substring(cells, ":")
+    if not pc.all(has_clock).as_py():  # Spreadsheets leave out midnight.
+        cells = pc.if_else(has_clock, cells, pc.binary_join_element_wise(cells, " 0:00", ""))
+    beside = {cell.upper() for cells in table.samples[index + 1 : index + 2] for cell in cells}
+    if beside and beside <= {"AM", "PM"}:
+        cells = pc.binary_join_element_wise(cells, table.text(index + 1), " ")
+    return cells
+
+
+def _refuse_half_days(table: Table, index: int, hour: FloatArray) -> None:
+    """Sorting such times would put the afternoon before the morning."""
+    falls = np.flatnonzero((hour[:-1] == 12) & (hour[1:] == 1))
+    if len(falls) and not np.any((hour == 0) | (hour > 12)):
+        row = int(falls[0]) + 1
+        raise InputError(
+            f"{table.place(row)}: {table.cell(index, row)!r} is on a 12-hour clock with no AM or "
+            "PM. Export the times on a 24-hour clock."
+        )
 
 
 def _parse_heads(heads: list[str]) -> tuple[list[str], FloatArray]:
@@ -122,46 +146,3 @@ def _offset_s(zone: str) -> float:
     if offset := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
         return int(f"{offset[1]}1") * (int(offset[2]) * 3600.0 + int(offset[3] or 0) * 60)
     return _ZONE_HOURS.get(zone.strip(), 0) * 3600.0
-
-
-def _add_dates(
-    table: Table,
-    index: int,
-    dates: list[str],
-    head_of: np.ndarray,
-    clock: FloatArray,
-    order: str | None,
-) -> tuple[FloatArray, list[str]]:
-    """Takes the order of day and month that reads most rows, and then spans the least time."""
-    distinct = set(dates)
-    readings: dict[str, FloatArray] = {}
-    for candidate in [order] if order else DATE_ORDERS:
-        day_of = {date: day_number(date, candidate) for date in distinct}
-        days = np.array([day_of[date] for date in dates], dtype=float)
-        if not any(np.array_equal(days, seen, equal_nan=True) for seen in readings.values()):
-            readings[candidate] = days
-    readable = {name: np.count_nonzero(~np.isnan(days)) for name, days in readings.items()}
-    most = max(readable.values())
-    lost = np.isnan(readings[max(readable, key=lambda name: readable[name])])
-    for head in np.flatnonzero(lost):
-        if any(day_number(dates[head], other) is not None for other in DATE_ORDERS):
-            row = int(np.argmax(head_of == head))
-            fix = "Correct --date-order." if order else "Write all dates as year-month-day."
-            raise InputError(
-                f"{table.place(row)}: the date {table.cell(index, row)!r} has its day and month "
-                f"in another order than {order or 'the other rows'}. {fix}"
-            )
-    readings = {name: days for name, days in readings.items() if readable[name] == most}
-    spans = {name: np.ptp(days[~np.isnan(days)]) if most else 0 for name, days in readings.items()}
-    best = min(spans, key=lambda name: spans[name])
-    notes = []
-    if len(set(spans.values())) > 1:
-        days = np.unique(readings[best][~np.isnan(readings[best])])
-        if len(days) > 1 and np.diff(days).min() > 1:
-            raise InputError(
-                f"{table.source}: dates such as {table.samples[index][0]!r} may have the day or "
-                "the month first. Write them as year-month-day (for a battery log, or give "
-                "--date-order)."
-            )
-        notes.append(f"Read the dates in the order {best}, in which they follow each other.")
-    return readings[best][head_of] * DAY_S + clock, notes

@@ -8,24 +8,11 @@ import numpy as np
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
 from storage_sim.readers.cells import Kind
-from storage_sim.readers.headers import TIME_UNITS, best_matches
+from storage_sim.readers.headers import TIME_UNITS, unit_scale
 from storage_sim.readers.stamps import DAY_S, parse_stamps
 from storage_sim.readers.table import Table
+from storage_sim.readers.time_candidates import is_compact, time_candidates
 from storage_sim.readers.times import Times, from_calendar_columns, from_numbers
-
-_TIME = r"(time|zeit|temps|tiempo|tempo|tid|aika|время|时间|時間)"
-_ELAPSED_NAMES = (
-    rf"(test|total|cumulative|run|elapsed|prog|program) ?({_TIME}|duration)|test|elapsed"
-    r"|duration"
-    r"|总时间|测试时间|laufzeit",
-    rf"{_TIME}|uhrzeit|heure",
-    r"t|sec|secs|seconds?|s|minutes?|hours?|millis|ms",
-)
-_OTHER_NAMES = (
-    r"(?!.*\b(step|end|zone|delta|error)\b).*"
-    rf"({_TIME}|stamp|epoch|unix|date|datum|\butc\b|\bts\b|\bdtm\b).*",
-)
-_STEP_NAMES = (r"(step|relative|state) ?(time|duration)?",)
 
 
 def find_times(
@@ -36,19 +23,12 @@ def find_times(
     date_order: str | None = None,
     fix: str = "Name it 'time'.",
 ) -> Times:
-    """Prefers the time since the start, which no change of the clock disturbs, to dates."""
+    """Dates beside the likeliest column give it a unit, or replace it if it does not run on."""
     if column is not None:
         return _checked(table, _read(table, column, unit, date_order))
     if composed := from_calendar_columns(table):
         return _checked(table, _with_partner(table, composed, date_order))
-    headers = table.headers(Kind.NUMBER, Kind.STAMP)
-    elapsed = best_matches(headers, _ELAPSED_NAMES)
-    elapsed = [i for i in elapsed if headers[i].unit in ("", *TIME_UNITS)]
-    stamped = [i for i in headers if table.kinds[i] == Kind.STAMP or _is_compact(table, i)]
-    stamped.sort(key=lambda i: ("utc" not in table.names[i].lower(), "end" in headers[i].words))
-    named = best_matches(headers, _OTHER_NAMES)
-    candidates = list(dict.fromkeys(elapsed + stamped + named))
-    candidates = candidates or best_matches(headers, _STEP_NAMES) or _unnamed(table)
+    candidates = time_candidates(table)
     if not candidates:
         raise InputError(f"{table.source} has no time column among {table.listing()}. {fix}")
     times = _read(table, candidates[0], unit, date_order)
@@ -71,28 +51,12 @@ def _checked(table: Table, times: Times) -> Times:
     return times
 
 
-def _unnamed(table: Table) -> list[int]:
-    """The first numeric column, if it has no name to say that it is something else."""
-    first = list(table.headers(Kind.NUMBER))[:1]
-    if first and re.fullmatch(r"column \d+|__index_level_0__", table.names[first[0]]):
-        steps = np.diff(table.numbers(first[0]))
-        if max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.8 if len(steps) else False:
-            return first
-    return []
-
-
-def _is_compact(table: Table, index: int) -> bool:
-    """Stamps such as 20181010103745, which look like numbers."""
-    pattern = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d(\.\d+)?)?)?"
-    cells = table.samples[index]
-    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.6 * len(cells)
-
-
 def _read(table: Table, index: int, unit: str | None, date_order: str | None) -> Times:
-    if table.kinds[index] != Kind.STAMP and (unit or not _is_compact(table, index)):
+    if table.kinds[index] != Kind.STAMP and (unit or not is_compact(table, index)):
         times = from_numbers(table, index, unit)
         return _with_partner(table, times, date_order) if times.period_s else times
-    stamps = parse_stamps(table, index, date_order)
+    in_seconds = unit is not None and unit_scale(unit, TIME_UNITS, "--time-unit") == 1
+    stamps = parse_stamps(table, index, date_order, in_seconds=in_seconds)
     period_s = None if stamps.dated else stamps.period_s
     local = not stamps.zoned and not re.search("utc|gmt", table.names[index].lower())
     times = Times(stamps.seconds, (index,), stamps.dated, local, period_s, notes=stamps.notes)
@@ -126,7 +90,7 @@ def _is_date_only(table: Table, index: int) -> bool:
         return sum(":" not in cell and not re.search(r"\d[ T_]\d", cell) for cell in plain) > (
             0.9 * len(cells)
         )
-    return _is_compact(table, index) and len(cells[0]) == 8
+    return is_compact(table, index) and len(cells[0]) == 8
 
 
 def _is_clock_only(table: Table, index: int) -> bool:
@@ -154,7 +118,8 @@ def _steps(times: Times) -> FloatArray:
 
 def _runs_backwards(times: Times) -> bool:
     steps = _steps(times)
-    return bool((steps < -2).any() and (steps > 0).any())
+    back, forward = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+    return bool(forward and ((steps < -2).any() or back > forward / 2))
 
 
 def _scaled_to(times: Times, wall: Times, table: Table) -> Times:

@@ -12,7 +12,8 @@ from storage_sim.readers.headers import TIME_UNITS, best_matches, unit_scale
 from storage_sim.readers.stamps import DAY_S
 from storage_sim.readers.table import Table
 
-_EXCEL_EPOCH_DAYS = 25_569
+# For each program that counts days: its number for 1970, and the range that its dates lie in.
+_DAY_COUNTS = {"Excel": (25_569, 30_000, 60_000), "MATLAB": (719_529, 724_000, 754_000)}
 _CLOCK_COLUMNS = {"hours?|hr": 3600, "minutes?|min": 60, "seconds?|sec": 1}
 
 
@@ -48,15 +49,19 @@ def from_numbers(table: Table, index: int, unit: str | None) -> Times:
     if _is_hhmmss(finite):
         notes = [f"Read {name!r} as hhmmss."]
         return Times(_from_hhmmss(values), (index,), local=True, period_s=DAY_S, notes=notes)
-    step = float(np.median(np.abs(np.diff(finite)))) if len(finite) > 1 else 0.0
-    # Seconds since midnight can be as large as Excel's day numbers, but step much faster.
-    if 30_000 < finite.min(initial=np.inf) <= middle < 60_000 and (
-        step < 0.009 or (step < 0.05 and round(step, 3) != round(step, 6))
-    ):
-        seconds = np.round((values - _EXCEL_EPOCH_DAYS) * DAY_S, 3)
-        return Times(seconds, (index,), True, True, notes=[f"Read {name!r} as Excel dates."])
+    for program, (epoch, low, high) in _DAY_COUNTS.items():
+        if low < finite.min(initial=np.inf) <= middle < high and _steps_like_days(finite):
+            seconds = np.round((values - epoch) * DAY_S, 3)
+            notes = [f"Read {name!r} as {program} dates."]
+            return Times(seconds, (index,), dated=True, local=True, notes=notes)
     notes = [f"{name!r} gives no unit: took it as seconds."]
     return Times(values, (index,), unit_assumed=True, notes=notes)
+
+
+def _steps_like_days(values: FloatArray) -> bool:
+    """Elapsed seconds can be as large as day numbers, but take larger or rounder steps."""
+    step = float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 0.0
+    return step < 0.009 or (step < 0.05 and round(step, 3) != round(step, 6))
 
 
 def _from_hhmmss(values: FloatArray) -> FloatArray:
@@ -83,11 +88,15 @@ def from_calendar_columns(table: Table) -> Times | None:
         for name, scale in _CLOCK_COLUMNS.items()
         for index in best_matches(headers, [name])[:1]
     }
-    if len(date) < 3 and len(clock) < 2:
+    if len(clock) < (1 if len(date) == 3 else 2):
         return None
-    if not clock or (len(date) < 3 and np.nanmax(table.numbers(max(clock)), initial=0) > 60):
+    fields = [table.numbers(index) for index in clock]
+    # Some loggers write the whole elapsed time in each of hours, minutes and seconds.
+    if any(np.any(values % 1 > 0) for values in fields[:-1]) or any(
+        np.any(values > 60) for values in fields[1:]
+    ):
         return None
-    seconds = np.sum([table.numbers(index) * scale for index, scale in clock.items()], axis=0)
+    seconds = np.array(list(clock.values())) @ np.array(fields)
     if len(date) < 3:
         return Times(seconds, tuple(clock), local=True, period_s=DAY_S)
     year, month, day = (table.numbers(index, if_in_doubt=",") for index in date)

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import tarfile
 import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -24,7 +25,8 @@ def rows(form="{t},{f}", stamps=STAMPS):
         form.format(
             t=t, f=f, c=f"{f:.3f}".replace(".", ","), d=f - 50, m=(f - 50) * 1e3, k=f * 1e3, i=i,
             s=10 * i, u=t.replace(tzinfo=UTC).timestamp(), pu=f / 50,
-            x=(t.replace(tzinfo=None) - datetime(1899, 12, 30)) / timedelta(days=1),
+            x=(x := (t - datetime(1899, 12, 30)) / timedelta(days=1)), matlab=x + 693_960,
+            minutes=i / 6, hours=i / 360,
         )
         for i, (t, f) in enumerate(zip(stamps, HZ, strict=True))
     ]  # fmt: skip
@@ -77,6 +79,21 @@ LAYOUTS = {
     "quoted commas": ["time,f", *rows('{t},"{c}"')],
     "quoted lines": ['"time,f"', *rows('"{t},{f}"')],
     "set-point beside": ["time,Sollfrequenz,Istfrequenz,P [MW]", *rows("{t},50.0,{f},{i}.5")],
+    "kit": ["Time;f50_DE_KA;QI_DE_KA", *rows("{t};{m:.0f};0")],
+    "aemo": [
+        "C,NEMP.WORLD,FPP,AEMO,PUBLIC,2021/05/03,23:30:00,123",
+        "I,FPP,FREQ,1,INTERVAL_DATETIME,MEASUREMENT_DATETIME,REGIONID,FREQ_HZ",
+        *rows('D,FPP,FREQ,1,"{t:%Y/%m/%d %H}:00:00","{t:%Y/%m/%d %T}",NSW1,{f}'),
+        'C,"END OF REPORT",123',
+    ],
+    "device": ["time,Device 1 frequency", *rows()],
+    "matlab days": ["time,f", *rows("{matlab},{f}")],
+    "time in three units": ["seconds,minutes,hours,f", *rows("{s},{minutes},{hours},{f}")],
+    "rounded hours first": ["Time (h),Time (s),f", *rows("{hours:.2f},{s},{f}")],
+    "fixed stamp first": ["published,start,f", *rows("2021-05-05 08:00,{t},{f}")],
+    "fixed interval": ["Timestamp,Duration (s),f", *rows("{t},10,{f}")],
+    "minutes and seconds": ["time,f", *rows("{t:%M:%S},{f}")],
+    "am and pm apart": rows("{t:%m/%d/%Y %I:%M:%S %p} {f}"),
     "newest first": ["time,f", *rows()[::-1]],
     "each row twice": ["time,f", *np.repeat(rows(), 2)],
     "pasted with overlap": ["time,f", *rows()[:70], "time,f", *rows()[40:]],
@@ -105,6 +122,18 @@ def test_days_in_an_archive_or_in_a_row_in_any_order(write):
             archive.writestr(name, "\n".join(day))
     assert_clean(read_frequency([write(packed.getvalue())]))
     assert_clean(read_frequency([write(days[name], name) for name in ("2.csv", "1.csv")]))
+
+
+def test_tar_and_nested_archives_are_refused_by_name(write, tmp_path):
+    with tarfile.open(tmp_path / "f.tgz", "w:gz") as archive:
+        archive.add(write(rows()), "f.csv")
+    with pytest.raises(InputError, match="is a tar archive"):
+        read_frequency([tmp_path / "f.tgz"])
+    for inner, outer in (("data.csv", "month.zip"), ("month.zip", "year.zip")):
+        with zipfile.ZipFile(tmp_path / outer, "w") as archive:
+            archive.write(tmp_path / inner, inner)
+    with pytest.raises(InputError, match="packed twice"):
+        read_frequency([tmp_path / "year.zip"])
 
 
 def test_workbook_and_parquet(tmp_path):
@@ -188,6 +217,8 @@ def test_options_override_the_guesses(write):
         (["time,f", *rows()[:9], rows()[9] + rows()[10], *rows()[11:]], {}, "line 11 has 3 cells"),
         ([*rows()[:60], *rows("{t},{f}1")[20:]], {}, "line 61: time goes back"),
         (["t,f", *rows()[:60], "f,t", *rows("{f},{t}")[60:]], {}, "other columns"),
+        (["time,f", *rows("5,{f}")], {}, "all rows have the same time"),
+        (["t,f", "12:59:50,50.01", "01:00:00,50.02"], {}, "line 3.*no AM or PM"),
         (rows("2.0210503{i:03}E+13,{f}"), {}, "spreadsheet"),
         (
             ["t,site,f", *np.ravel([rows("{t},A,{f}"), rows("{t},B,{f}1")], "F")],
@@ -215,3 +246,8 @@ def test_an_outage_anywhere_does_not_hide_the_table(write, outage):
     record = read_frequency([write(["time,f", *lines])])
     assert len(record.time_s) == 2000 - len(outage)
     assert any(f"Left out {len(outage):,} row(s)" in note for note in record.notes)
+
+
+def test_deviations_headed_f60_are_from_60_hz(write):
+    record = read_frequency([write(["Time;f60;QI", *rows("{t};{m:.0f};0")])])
+    np.testing.assert_allclose(record.frequency_hz, HZ + 10)

@@ -22,6 +22,7 @@ def rows(form):
             t=datetime(2024, 3, 1, 23) + timedelta(seconds=int(s)), k=k + 1, ah=-ah, r=s // 60 + 1,
             clock=timedelta(seconds=int(s)), in_step=timedelta(seconds=int(s - 1800 * k)),
             state="RDRC"[k], word=["Pause", "Discharge", "Pause", "Charge"][k],
+            bitrode=["REST", "DCHG", "REST", "CHRG"][k],
             out=min(s - 1800, 1800) / 1800 if k else 0, into=(1 - ah) * (k == 3),
         )
         for s, i, v, k, ah in zip(TIME_S, AMPS, VOLTS, STEP, AH, strict=True)
@@ -100,6 +101,14 @@ LAYOUTS = {
         *rows("{t:%d/%m/%Y},{t:%T},1000,{mv},50,{ma}"),
     ],
     "german": ["Zeit in min;Spannung in V;Strom in A", *commas(rows("{m};{v};{i}"))],
+    "bitrode": [
+        'Exclude,"Total Time, (h:m:s)",Step,"Current, A","Voltage, V",Mode',
+        *rows('No,="{clock}.0",{k},{u},{v},{bitrode}'),
+    ],
+    "pec": ["Test,Total Time (Seconds),Voltage (mV),Current (mA)", *rows("187,{s},{mv},{ma}")],
+    "T is the temperature": ["T,timestamp_s,I,V", *rows("2{h:.3f},{s},{i},{v}")],
+    "number after the unit": ["Time(min)_1,Current(A)_1,Voltage(V)_1", *rows("{m},{i},{v}")],
+    "earthed positive pole": ["time,current,voltage", *rows("{s},{i},-{v}")],
     "units in cells": ["time,current,voltage", *rows("{s},{ma}mA,{v} V")],
 }
 
@@ -166,6 +175,42 @@ def test_missing_readings(write):
     np.testing.assert_allclose(log.temperature_c, 25)
 
 
+@pytest.mark.parametrize("cells", ["2.0,9999", "2.0,-9999", "327.67,", "-3276.8,"])
+def test_codes_for_no_reading(write, cells):
+    lines = rows("{s},{i},{mv}")
+    lines[40] = f"2400,{cells}"
+    log = read_log(write(["time,current_a,voltage_mv", *lines]))
+    assert log.current_a.max() == 2 and log.current_a.min() == -1
+    assert np.nanmax(np.abs(log.voltage_v - np.interp(log.time_s, TIME_S, VOLTS))) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["Thermocouple 1 (°C)", "Surface [degC]", "温度1(℃)"])
+def test_temperature_is_known_by_its_unit(write, name):
+    log = read_log(write([f"time,current,voltage,Rate (C),{name}", *rows("{s},{i},{v},1,31")]))
+    np.testing.assert_allclose(log.temperature_c, 31)
+
+
+def test_time_unit_settles_minutes_and_seconds(write):
+    path = write("time,current,voltage\n00:00,0,4.0\n12:30,0,3.9\n")
+    assert read_log(path).time_s[-1] == 45_000
+    assert read_log(path, LogOptions(time_unit="s")).time_s[-1] == 750
+
+
+@pytest.mark.parametrize("stamp", ["1970-01-01 00:00:00", "2024-03-21 23:40:00"])
+def test_a_stray_stamp_is_left_out(write, stamp):
+    lines = rows("{t},{i},{v}")
+    lines[40] = stamp + lines[40][19:]
+    log = read_log(write(["time,current,voltage", *lines]))
+    np.testing.assert_array_equal(log.time_s, np.delete(TIME_S, 40))
+    assert any("far outside" in note and "line 42" in note for note in log.notes)
+
+
+def test_rows_from_before_the_clock_was_set_are_refused(write):
+    early = [f"2000-01-01 00:0{minute}:00,0,3.9" for minute in range(3)]
+    with pytest.raises(InputError, match=r"24 years between .*line 4 and .*line 5"):
+        read_log(write(["time,current,voltage", *early, *rows("{t},{i},{v}")]))
+
+
 def logged_ah(write, time_s, current_a, header="time_s,current_a,voltage_v", *more):
     columns = zip(time_s, current_a, 12.5 - 0.02 * np.asarray(current_a), *more, strict=True)
     log = read_log(write([header, *(",".join(map(str, row)) for row in columns)]))
@@ -208,6 +253,14 @@ def test_counter_fills_a_pause_but_not_when_it_is_reset_or_disagrees(write):
         assert found_ah == pytest.approx(expected_ah, abs=0.02)
 
 
+@pytest.mark.parametrize("counted", [np.abs, lambda current_a: current_a.clip(min=0)])
+def test_a_counter_without_direction_does_not_undo_a_short_charge(write, counted):
+    current_a = np.r_[np.full(150, 2.0), np.full(3, -2.0), np.full(150, 2.0)]
+    time_s, counter_ah = 60 * np.arange(303), np.cumsum(counted(current_a)) / 60
+    found_ah = logged_ah(write, time_s, current_a, "time_s,current_a,voltage_v,ah", counter_ah)
+    assert found_ah == pytest.approx(current_a[1:].sum() / 60)
+
+
 @pytest.mark.parametrize(
     ("header", "form", "cause"),
     [
@@ -220,6 +273,7 @@ def test_counter_fills_a_pause_but_not_when_it_is_reset_or_disagrees(write):
         ("time,current,voltage 1,voltage 2", "{s},{i},{v},{v}", "--voltage-column"),
         ("time,power,voltage", "{s},{i},{v}", "--current-column"),
         ("sample,current,voltage", "{r},{i},{v}", "--time-column"),
+        ("step,current,voltage", "{k},{i},{v}", "--time-column"),
         ("time,current,voltage,temp", "{s},{i},{v},77", "--temperature-unit"),
     ],
 )
