@@ -49,8 +49,10 @@ def parse_numbers(cells: pa.Array, decimal: str, suffix: str = "") -> FloatArray
         values = _cast(cells if decimal == "." else _tidy(cells, decimal, group))
     except pa.ArrowInvalid:
         values = _cast(_only_plain(cells)) if decimal == "." else np.full(len(cells), np.nan)
-        rest = np.flatnonzero(np.isnan(values))
-        values[rest] = _cast(_only_plain(_tidy(cells.take(rest), decimal, group)))
+        # Most cells that fail are empty, and tidying is slow.
+        rest = np.flatnonzero(np.isnan(values) & (pc.binary_length(cells).to_numpy() > 0))
+        if len(rest):
+            values[rest] = _cast(_only_plain(_tidy(cells.take(rest), decimal, group)))
     values[~(np.abs(values) < _OVERFLOW)] = np.nan
     return values
 

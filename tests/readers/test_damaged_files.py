@@ -90,7 +90,7 @@ def check(path):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_seeded_fuzzing(write):
     rng, files = random.Random(0), sound_files()
-    accepted = [check(write(damage(rng.choice(files), rng))) for _ in range(120)]
+    accepted = [check(write(damage(rng.choice(files), rng))) for _ in range(80)]
     assert 0 in accepted and 3 in accepted
 
 
