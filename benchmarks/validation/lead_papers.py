@@ -1,9 +1,9 @@
 """The three papers on lead-carbon and lead-acid cells."""
 
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
-from trials import Run, fitted_model, pulse_test, ranking, table, tuned_errors
+from trials import Run, fitted_model, pulse_test, ranking, stop_and_go, table, tuned_errors
 from truth import Sensors, Test, TrueCell, charge, hold, measured, move_to, run_test
 
 from storage_sim.arrays import random_stream
@@ -12,6 +12,7 @@ from storage_sim.cell.health import resistance_from_soh
 from storage_sim.cell.parameters import Cell
 from storage_sim.estimation.settings import EstimatorSettings
 from storage_sim.estimation.tracking import track
+from storage_sim.fitting.circuits import Hysteresis
 
 
 def _sensors(capacity_ah: float) -> Sensors:
@@ -72,17 +73,6 @@ def imm_health() -> str:
     return table(("Temperature", "Paper's reference", "Paper", *here), rows)
 
 
-def stop_and_go(seed: int, steps: int) -> np.ndarray:
-    """Urban driving with a mean of 1: pulling away, cruising, braking and standing."""
-    stream, parts = random_stream(seed, "driving"), []
-    while sum(map(len, parts)) < steps:
-        peak, lengths = stream.uniform(2, 5), stream.integers([4, 5, 3, 3], [12, 40, 8, 15])
-        parts.append(np.linspace(0.5, peak, lengths[0]))
-        parts.append(np.repeat([peak / 3, -peak / 3, 0], lengths[1:]))
-    profile = np.concatenate(parts)[:steps]
-    return np.asarray(profile / profile.mean())
-
-
 def ga_miukf() -> str:
     cell = load_cell("lead-carbon-6gfm17", {"hysteresis_v": 0.005})
     truth = TrueCell(cell, 1, 2)
@@ -119,52 +109,58 @@ def _loops(cell: TrueCell, turns: list[float], current_a: float) -> Test:
         yield from move_to(cell, current_a if soc < cell.soc else -current_a, soc)
 
 
+@cache
+def _deep_loops(seed: int) -> Run:
+    truth = _flooded(0.9)
+    turns = np.array([0.7, 0.85, 0.45, 0.6, 0.15, 0.35, 0.1]) + 0.01 * seed
+    record, soc = run_test(truth, _loops(truth, turns.tolist(), 18))
+    return measured(record, _sensors(90), seed), soc
+
+
+@cache
+def _random_loops(seed: int) -> Run:
+    truth, stream = _flooded(1), random_stream(seed, "turns")
+    turns = np.ravel([stream.uniform(0.5, 0.7, 3), stream.uniform(0.75, 0.95, 3)], "F")
+    record, soc = run_test(truth, _loops(truth, turns.tolist(), 27))
+    return measured(record, _sensors(90), seed), soc
+
+
+@cache
+def _flooded_model(hysteresis: Hysteresis) -> Cell:
+    truth = _flooded(1)
+    # As in the paper, in pulses of 5 % with a rest after each.
+    moves = np.repeat([-1, 1, -1, 1, -1, 1, -1, 1, -1], [5, 4, 8, 4, 8, 4, 8, 4, 6])
+    turns = (1 + 0.05 * np.cumsum(moves)).tolist()
+    return fitted_model(truth, _loops(truth, turns, 12), "1rc", hysteresis)
+
+
+def slopes() -> str:
+    rows, errors = [], {}
+    for name, hysteresis, claim in (
+        ("varying slopes", "parallelogram", 3),
+        ("fixed slopes", "fixed-slopes", 6),
+    ):
+        model = _flooded_model(hysteresis)
+        errors[name] = tuned_errors(model, "ukf", _deep_loops, 0.7).largest
+        model_mv = _open_loop_mv(model, _deep_loops(1))
+        rows.append((name, claim, f"{errors[name]:.2f}", f"{model_mv:.1f}"))
+    columns = "Hysteresis", "Paper, max", "Here, max", "Model's error (mV RMS)"
+    return f"{table(columns, rows)}\n\n{ranking(errors)}"
+
+
 def aukf() -> str:
-    @cache
-    def loops(seed: int) -> Run:
-        truth = _flooded(0.9)
-        turns = np.array([0.7, 0.85, 0.45, 0.6, 0.15, 0.35, 0.1]) + 0.01 * seed
-        record, soc = run_test(truth, _loops(truth, turns.tolist(), 18))
-        return measured(record, _sensors(90), seed), soc
-
-    @cache
-    def at_random(seed: int) -> Run:
-        truth, stream = _flooded(1), random_stream(seed, "turns")
-        turns = np.ravel([stream.uniform(0.5, 0.7, 3), stream.uniform(0.75, 0.95, 3)], "F")
-        record, soc = run_test(truth, _loops(truth, turns.tolist(), 27))
-        return measured(record, _sensors(90), seed), soc
-
-    def model(hysteresis):
-        truth = _flooded(1)
-        # As in the paper, in pulses of 5 % with a rest after each.
-        moves = np.repeat([-1, 1, -1, 1, -1, 1, -1, 1, -1], [5, 4, 8, 4, 8, 4, 8, 4, 6])
-        turns = (1 + 0.05 * np.cumsum(moves)).tolist()
-        return fitted_model(truth, _loops(truth, turns, 12), "1rc", hysteresis)
-
-    models = {"varying slopes": model("parallelogram"), "fixed slopes": model("fixed-slopes")}
-    slopes = {name: tuned_errors(cell, "ukf", loops, 0.7) for name, cell in models.items()}
-    on_profile = partial(
-        tuned_errors, models["varying slopes"], make_run=at_random, initial_soc=0.7
-    )
-    filters = {f"`{name}`": on_profile(name) for name in ("aukf", "ukf")}
-    slope_rows = [
-        (name, claim, f"{slopes[name].largest:.2f}", f"{_open_loop_mv(models[name], loops(1)):.1f}")
-        for name, claim in zip(slopes, (3, 6), strict=True)
-    ]
-    filter_rows = [
-        (name, claim, f"{found.largest:.2f}", seconds, f"{found.converged_s:.0f}")
-        for (name, found), claim, seconds in zip(filters.items(), (2, 5), (250, 720), strict=True)
-    ]
-    quicker = filters["`aukf`"].converged_s < filters["`ukf`"].converged_s
-    largest = "Paper, max", "Here, max"
-    parts = [
-        table(("Hysteresis", *largest, "Model's error (mV RMS)"), slope_rows),
-        ranking({name: found.largest for name, found in slopes.items()}),
-        table(("Method", *largest, "Paper, converged (s)", "Here, converged (s)"), filter_rows),
-        ranking({name: found.largest for name, found in filters.items()})
-        + f" Its faster convergence {'holds' if quicker else '**does not hold**'}.",
-    ]
-    return "\n\n".join(parts)
+    model, rows, errors, converged_s = _flooded_model("parallelogram"), [], {}, {}
+    for name, claim, claim_s in (("aukf", 2, 250), ("ukf", 5, 720)):
+        found = tuned_errors(model, name, _random_loops, 0.7)
+        errors[f"`{name}`"], converged_s[name] = found.largest, found.converged_s
+        rows.append(
+            (f"`{name}`", claim, f"{found.largest:.2f}", claim_s, f"{found.converged_s:.0f}")
+        )
+    columns = "Method", "Paper, max", "Here, max", "Paper, converged (s)", "Here, converged (s)"
+    quicker = converged_s["aukf"] < converged_s["ukf"]
+    verdict = "That holds here." if quicker else "**Here it does not.**"
+    speed = f"- The paper has `aukf` converge sooner. {verdict}"
+    return f"{table(columns, rows)}\n\n{ranking(errors)}\n{speed}"
 
 
 def _open_loop_mv(model: Cell, run: Run) -> float:

@@ -1,10 +1,10 @@
 """The two papers on Li-ion cells."""
 
+from collections import Counter
 from functools import cache, partial
 
 import numpy as np
-from lead_papers import stop_and_go
-from trials import Run, fitted_model, pulse_test, ranking, table, tuned_errors
+from trials import Run, fitted_model, pulse_test, ranking, stop_and_go, table, tuned_errors
 from truth import Sensors, Test, TrueCell, measured, move_to, run_test
 
 from storage_sim.arrays import random_stream
@@ -50,17 +50,17 @@ def ga_upf() -> str:
         record, soc = run_test(TrueCell(cell, 0.9, 1), 1.87 * stop_and_go(seed, 3000))
         return measured(record, sensors, seed), soc
 
-    rows, worst = [], dict.fromkeys(methods, 0.0)
+    rows, summed = [], Counter()
     for noise, (sensors, claims) in noises.items():
         row = [noise]
         for name, claim in zip(methods, claims, strict=True):
             largest = tuned_errors(model, name, partial(protocol, sensors), 0.9).largest
-            worst[name] += largest
+            summed[f"`{name}`"] += largest
             row.append(f"{largest:.2f} ({claim})")
         rows.append(row)
-    verdicts = [ranking({f"`{n}`": worst[n] for n in ("ga-upf", other)}) for other in methods[1:]]
     columns = "Noise", *(f"`{name}`, max (paper)" for name in methods)
-    return f"{table(columns, rows)}\n\n{verdicts[0][:-1]};{verdicts[1].partition(':')[2]}"
+    pairs = [("`ga-upf`", f"`{other}`") for other in methods[1:]]
+    return f"{table(columns, rows)}\n\n{ranking(summed, pairs)}"
 
 
 def ukbf() -> str:

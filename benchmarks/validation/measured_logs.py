@@ -1,9 +1,10 @@
 """Cross-validation of `fit` and `estimate` on measured logs, with no flags but the contract's."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,16 @@ from trials import table
 
 import storage_sim
 from storage_sim.cell.parameters import Cell
+from storage_sim.estimation.settings import Method
 
 # The hours within which each full discharge lies, with the rest before it, by its current.
 _DISCHARGES_H = {3.0: (0, 7.7), 2.5: (23, 32), 2.0: (47, 57.6), 1.5: (88.5, 102.2)}
 _FITTED_H = ((3, 23), (0, 23), (0, 47), (3, 40), (0, 71), (0, 88), (22, 71), (46, 116), (80, 116))
+_STARTS = "From rest", "From load on", "From a third in"
+_LEAD_ACID = "lead_acid/vrla_12V_five_days.csv"
 _LITHIUM = ("c20", "us06", "hwfet")
+_HEALTH_TESTS = ("hwfet", "hppc", "1c_new", "1c_aged")
+FILES = (_LEAD_ACID, *(f"li_ion/{name}.csv" for name in dict.fromkeys(_LITHIUM + _HEALTH_TESTS)))
 
 
 def _score(rows: pd.DataFrame, cell: Cell, folder: Path, method: str = "imm-ukf") -> list[str]:
@@ -42,44 +48,74 @@ def _starts(rows: pd.DataFrame, firsts: Iterable[int], cell: Cell, folder: Path)
     return [_score(rows.iloc[first:], cell, folder)[0] for first in firsts]
 
 
-def _lead_acid(data: Path, folder: Path) -> tuple[str, list[str]]:
-    campaign = pd.read_csv(data / "lead_acid/vrla_12V_five_days.csv")
-    stamps = pd.to_datetime(campaign["time"])
-    campaign = campaign.set_index((stamps - stamps[0]).dt.total_seconds() / 3600).sort_index()
-    lines, cells = [], {}
+def _campaign(data: Path) -> pd.DataFrame:
+    """The lead-acid log, by the hour."""
+    rows = pd.read_csv(data / _LEAD_ACID)
+    stamps = pd.to_datetime(rows["time"])
+    return rows.set_index((stamps - stamps[0]).dt.total_seconds() / 3600).sort_index()
+
+
+def _lead_cell(rows: pd.DataFrame, folder: Path, **options: str) -> Cell:
+    rows.to_csv(folder / "seen.csv", index=False)
+    return storage_sim.fit(folder / "seen.csv", 17, cells_in_series=6, **options).cell
+
+
+def _lithium_cell(data: Path, names: Iterable[str], **options: str) -> Cell:
+    return storage_sim.fit([data / f"li_ion/{name}.csv" for name in names], 2.9, **options).cell
+
+
+def _lithium_test(data: Path, name: str) -> pd.DataFrame:
+    rows = pd.read_csv(data / f"li_ion/{name}.csv")
+    return rows.assign(soc=1 + rows["ah"] / 2.9)
+
+
+def lead_acid(data: Path, folder: Path) -> str:
+    campaign, lines = _campaign(data), []
     for start_h, stop_h in _FITTED_H:
-        campaign.loc[start_h:stop_h].to_csv(folder / "seen.csv", index=False)
-        cell = cells[stop_h] = storage_sim.fit(folder / "seen.csv", 17, cells_in_series=6).cell
+        cell = _lead_cell(campaign.loc[start_h:stop_h], folder)
         for current_a, (begins_h, ends_h) in _DISCHARGES_H.items():
-            if begins_h + 1 > stop_h or ends_h < start_h:
+            if begins_h >= stop_h or ends_h <= start_h:
                 rows, first = _discharge(campaign, current_a)
                 firsts = 0, first, first + (len(rows) - first) // 3
                 scores = _starts(rows, firsts, cell, folder)
                 lines.append([f"{start_h}–{stop_h}", f"{current_a} A", *scores])
-    columns = "Hours fitted", "Unseen discharge", "From rest", "From load on", "From a third in"
-    rows, first = _discharge(campaign, 1.5)
-    return table(columns, lines), _score(rows.iloc[first:], cells[47], folder, "all")
+    return table(("Hours fitted", "Unseen discharge", *_STARTS), lines)
 
 
-def _lithium(data: Path, folder: Path) -> tuple[str, list[str]]:
-    logs = {name: pd.read_csv(data / f"li_ion/{name}.csv") for name in (*_LITHIUM, "hppc")}
-    logs = {name: rows.assign(soc=1 + rows["ah"] / 2.9) for name, rows in logs.items()}
-    lines, cells = [], {}
+def lithium(data: Path, folder: Path) -> str:
+    lines = []
     for seen in (names for size in (1, 2, 3) for names in combinations(_LITHIUM, size)):
-        cell = cells[seen] = storage_sim.fit([data / f"li_ion/{n}.csv" for n in seen], 2.9).cell
+        cell = _lithium_cell(data, seen)
         for name in [name for name in _LITHIUM[1:] if name not in seen] or ["hppc"]:
-            rows = logs[name]
+            rows = _lithium_test(data, name)
             firsts = 0, np.argmax(rows["current_a"] < -1.4), len(rows) // 3
             lines.append([", ".join(seen), name, *_starts(rows, firsts, cell, folder)])
-    columns = "Fitted on", "Unseen test", "From rest", "From load on", "From a third in"
-    return table(columns, lines), _score(logs["hwfet"], cells["c20", "us06"], folder, "all")
+    return table(("Fitted on", "Unseen test", *_STARTS), lines)
 
 
-def measured_tables(data: Path) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        lead, lead_methods = _lead_acid(data, Path(folder))
-        lithium, lithium_methods = _lithium(data, Path(folder))
-    methods = "imm-ukf", "coulomb", "ekf", "ukf", "aukf", "miukf", "ukbf", "upf"
+def methods(data: Path, folder: Path) -> str:
+    campaign, hwfet = _campaign(data), _lithium_test(data, "hwfet")
+    discharge, first = _discharge(campaign, 1.5)
+    lead, lithium = [], []
+    for identification, method in (("least-squares", "all"), ("genetic", "imm-ukf")):
+        cell = _lead_cell(campaign.loc[0:47], folder, identification=identification)
+        lead += _score(discharge.iloc[first:], cell, folder, method)
+        cell = _lithium_cell(data, ("c20", "us06"), identification=identification)
+        lithium += _score(hwfet, cell, folder, method)
+    names = [*(f"`{name}`" for name in get_args(Method)), "`imm-ukf`, after a genetic fit"]
     columns = "Method", "Lead-acid: 0–47 h, then 1.5 A", "Li-ion: c20 and us06, then hwfet"
-    rows = list(zip((f"`{name}`" for name in methods), lead_methods, lithium_methods, strict=True))
-    return f"{lead}\n\n{lithium}\n\n{table(columns, rows)}"
+    return table(columns, list(zip(names, lead, lithium, strict=True)))
+
+
+def health(data: Path, _: Path) -> str:
+    cell = _lithium_cell(data, ("c20", "us06"))
+    results = (storage_sim.estimate(data / f"li_ion/{name}.csv", cell) for name in _HEALTH_TESTS)
+    final = [f"{result.comparison['soh_final'][0]:.2f}" for result in results]
+    return table(("Unseen test", *_HEALTH_TESTS), [("Final SOH", *final)])
+
+
+def measured_tables(data: Path) -> Iterator[tuple[str, str]]:
+    """Each with its mark in the page."""
+    with tempfile.TemporaryDirectory() as folder:
+        for make in (lead_acid, lithium, methods, health):
+            yield make.__name__, make(data, Path(folder))

@@ -1,6 +1,6 @@
 """Fits a model to a simulated test, and gives every method the same tuning."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from truth import Sensors, Test, TrueCell, charge, hold, measured, run_test
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, random_stream
 from storage_sim.cell.files import build_cell
 from storage_sim.cell.parameters import Cell
 from storage_sim.cell.records import Record
 from storage_sim.estimation.settings import EstimatorSettings
-from storage_sim.estimation.tracking import Refit, log_defaults, track
+from storage_sim.estimation.tracking import log_defaults, split_method, track
 from storage_sim.fitting.circuits import Circuit, Hysteresis
 from storage_sim.fitting.document import cell_document
 from storage_sim.fitting.fitter import fit_logs
 
-SETTLING_S = 600
-_REFITS: dict[str, Refit] = {"ls": "least-squares", "ga": "genetic"}
+_SETTLING_S = 600
+# Two errors tie if the smaller is above this share of the larger.
+_TIE = 0.9
 Run = tuple[Record, FloatArray]
 
 
@@ -34,6 +35,17 @@ def pulse_test(cell: TrueCell, current_a: float, rest_s: float = 3600) -> Test:
         yield from hold(cell, 0, rest_s)
     yield from charge(cell, current_a, cell.cell.capacity_ah / 70)
     yield from hold(cell, 0, rest_s)
+
+
+def stop_and_go(seed: int, steps: int) -> np.ndarray:
+    """Urban driving with a mean of 1: pulling away, cruising, braking and standing."""
+    stream, parts = random_stream(seed, "driving"), []
+    while sum(map(len, parts)) < steps:
+        peak, lengths = stream.uniform(2, 5), stream.integers([4, 5, 3, 3], [12, 40, 8, 15])
+        parts.append(np.linspace(0.5, peak, lengths[0]))
+        parts.append(np.repeat([peak / 3, -peak / 3, 0], lengths[1:]))
+    profile = np.concatenate(parts)[:steps]
+    return np.asarray(profile / profile.mean())
 
 
 def fitted_model(truth: TrueCell, test: Test, circuit: Circuit, hysteresis: Hysteresis) -> Cell:
@@ -58,10 +70,10 @@ class Errors:
 
 def _errors(model: Cell, method: str, run: Run, keys: dict[str, Any]) -> Errors:
     record, soc = run
-    refit = _REFITS.get(method.split("-")[0])
-    settings = EstimatorSettings(**keys | {"method": method.partition("-")[2] if refit else method})
+    name, refit = split_method(method)
+    settings = EstimatorSettings(**keys | {"method": name})
     error = 100 * np.abs(track(record, model, settings, refit)["soc"] - soc)
-    settled = error[record.time_s >= SETTLING_S]
+    settled = error[record.time_s >= _SETTLING_S]
     outside_s = record.time_s[error > 2]
     converged_s = (
         np.inf if error[-1] > 2 else outside_s[-1] + record.time_s[1] if len(outside_s) else 0
@@ -100,14 +112,13 @@ def table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def ranking(errors: dict[str, float]) -> str:
-    """Whether the published order, best first, holds. A gap under a tenth is taken as a tie."""
-    names = list(errors)
-    verdicts = []
-    for better, worse in pairwise(names):
+def ranking(errors: dict[str, float], pairs: Iterable[tuple[str, str]] | None = None) -> str:
+    """Whether each published pair, better first, holds. By default they follow `errors`' order."""
+    lines = []
+    for better, worse in pairs or pairwise(errors):
         ratio = errors[better] / errors[worse]
-        verdict = (
-            "holds" if ratio < 0.9 else "**is reversed**" if ratio > 1 / 0.9 else "**is a tie**"
-        )
-        verdicts.append(f"{better} ahead of {worse} {verdict}")
-    return f"Published ranking: {'; '.join(verdicts)}."
+        verdict = "That holds here." if ratio < _TIE else "**Here they tie.**"
+        if ratio > 1 / _TIE:
+            verdict = "**Here it is the reverse.**"
+        lines.append(f"- The paper puts {better} ahead of {worse}. {verdict}")
+    return "\n".join(lines)
