@@ -4,6 +4,7 @@ import importlib
 import socket
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import mosaik
@@ -143,3 +144,13 @@ def test_bad_inputs_name_their_cause(simulator, model, values, message):
 def test_a_step_that_the_worlds_clock_cannot_show_is_refused():
     with pytest.raises(InputError, match="time_resolution"), new_world() as world:
         world.start("Storage", scenario="wind-hydro")
+
+
+def test_a_controller_left_at_its_default_step_in_a_finer_world_warns():
+    with new_world(time_resolution=0.1) as world, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        world.start("Controller", sim_id="chosen", overrides={"coupling_step_s": 1})
+        world.start("Controller", sim_id="given", scenario="fcr-replay")
+        world.start("Controller", sim_id="default")
+    said = [str(each.message) for each in caught if "oscillate" in str(each.message)]
+    assert [text.split()[0] for text in said] == ["default"]

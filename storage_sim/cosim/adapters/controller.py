@@ -1,9 +1,10 @@
 """The frequency service and its dispatch as a mosaik simulator."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from mosaik_api_v3.types import InputData
+from mosaik_api_v3.types import InputData, Meta
 
 from storage_sim.control.controller import Controller
 from storage_sim.control.services.messages import Reserve
@@ -34,6 +35,18 @@ class ControllerSimulator(Adapter):
         "UnitLink": [ESTIMATES, CLUSTER_SET],
     }
     defaults: ClassVar = {"grid.mode": "replay"}
+
+    def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Meta:
+        meta = super().init(sid, time_resolution, **params)
+        # The controller cannot see whether its power moves the frequency that it gets.
+        chosen = params.get("scenario") or self._lent or self.scenario.coupling_step_s
+        if not chosen and not self.scenario.grid.closed_loop and self._ticks > 1:
+            warnings.warn(
+                f"{sid} steps every {self.scenario.step_s:g} s, which can make a closed loop "
+                "oscillate. Give it the grid's scenario, or choose coupling_step_s in overrides.",
+                stacklevel=1,
+            )
+        return meta
 
     def build(self) -> Controller:
         scenario, cell = self.scenario, parts.cell_of(self.scenario)
