@@ -10,11 +10,23 @@ from storage_sim.io.settings import Scenario
 from storage_sim.plant.fault_settings import FaultSettings
 from storage_sim.plant.faults import clusters_hit
 
+# Regulation duty brings the BMS's doubt below this within its first SOH window.
+_UNIDENTIFIED_SOH_STD = 0.05
 
-def health_notes(scenario: Scenario) -> list[str]:
-    if not scenario.dispatch.true_states:
-        return []
-    return ["Dispatch was given the true states. This is a yardstick that no real plant can reach."]
+
+def health_notes(scenario: Scenario, storage: Storage) -> list[str]:
+    notes = []
+    if scenario.dispatch.true_states:
+        notes.append(
+            "Dispatch was given the true states. This is a yardstick that no real plant can reach."
+        )
+    doubt = storage.estimator.clusters["soh_std"].mean()
+    if scenario.estimator.identification.enabled and doubt > _UNIDENTIFIED_SOH_STD:
+        notes.append(
+            "The BMS has not yet identified SOH, which takes some minutes of changing current. "
+            "Its SOH is still mostly a guess."
+        )
+    return notes
 
 
 def health_summary(scenario: Scenario, storage: Storage) -> dict[str, Any]:

@@ -121,7 +121,7 @@ class Simulation:
 
     def _notes(self) -> list[str]:
         duration_s = self.rows * self.scenario.cell_step_s
-        return health_notes(self.scenario) + [
+        return health_notes(self.scenario, self.storage) + [
             f"The {event.kind} at {event.time_s:g} s comes after the run's end, and had no effect."
             for event in self.scenario.grid.events
             if event.time_s >= duration_s

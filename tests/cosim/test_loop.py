@@ -99,6 +99,14 @@ def test_a_plant_below_its_window_delivers_nothing(tmp_path, soc):
     assert energy["shortfall_mwh"] == pytest.approx(0.06 / 60)
 
 
+@pytest.mark.parametrize(("std_mhz", "noted"), [(0, True), (40, False)])
+def test_a_run_too_quiet_to_identify_soh_says_so(std_mhz, noted):
+    keys = {"duration_s": 300, "grid.synthetic.std_mhz": std_mhz}
+    summary = Run("fcr-replay", SMALL_FCR | keys).summary
+    assert any("not yet identified SOH" in note for note in summary["notes"]) == noted
+    assert (summary["estimation"]["soh_error_mean_pct"] > 4) == noted
+
+
 def test_it_runs_inside_a_notebooks_event_loop():
     async def cell():
         return Run("fcr-replay", SMALL_FCR | {"duration_s": 3}).summary["duration_s"]
