@@ -70,8 +70,9 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(known), n=1)
-    return f" Did you mean {close[0]!r}?" if close else ""
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spellings, n=1)
+    return f" Did you mean {spellings[close[0]]!r}?" if close else ""
 
 
 def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -133,6 +134,8 @@ def _describe(schema: type[BaseModel], error: ErrorDetails) -> str:
         message = _unknown_key(schema, location)
     elif error["type"] == "missing":
         message = "this key is required."
+    elif error["type"] == "model_type":
+        message = f"should be a table of keys, not {error['input']!r:.80}."
     elif location == ("format_version",) and isinstance(error["input"], int):
         message = f"{message}, not {error['input']!r}. A later format needs a later storage-sim."
     elif error["type"] != "value_error":

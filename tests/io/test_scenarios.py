@@ -67,6 +67,8 @@ def test_all_errors_come_at_once(tmp_path):
         ("plant.unit=", "Did you mean 'units'"),
         ("service.name=agc", "has no signal"),
         ("output.traced_cells=[[88, 0]]", "88 clusters"),
+        ("service.name=FCR", "Did you mean 'fcr'"),
+        ("plant=3", "plant: should be a table of keys, not 3"),
         ("seed", "KEY=VALUE"),
     ],
 )
