@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -14,3 +15,9 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the measured data in ../shared is not here")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _interruptible():
+    """A suite started in the background ignores Ctrl-C, and so would the commands that it tests."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
