@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from storage_sim.control.services.messages import Reserve
 from storage_sim.control.services.scoring import ServiceScorer
-from storage_sim.control.services.service import Reserve, Service
+from storage_sim.control.services.service import Service
 from storage_sim.control.services.settings import ServiceSettings
 
 ON_TARGET = Reserve(0.6, 15.0, 13.0, 20.0, 20.0)

@@ -10,8 +10,6 @@ from storage_sim.control.services.remarks import lacking_power, unused_keys
 from storage_sim.control.services.schedules import make_schedule
 from storage_sim.control.services.settings import ServiceSettings
 
-__all__ = ["Request", "Reserve", "Service"]
-
 # SOC error at which the free means of steering are fully used. A ramp avoids chatter.
 _FULL_STEERING_SOC = 0.02
 
