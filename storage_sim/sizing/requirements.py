@@ -97,16 +97,15 @@ def label(name: str) -> tuple[str, str]:
 def describe(name: str, check: Mapping[str, Any]) -> str:
     """As in "the charge reserve is 880 s, 20 s below the limit of 900 s"."""
     words, unit = label(name)
-    gap = check["value"] - check["limit"]
     # Enough digits to tell the value from the limit.
     digits = next((n for n in range(4, 9) if f"{check['value']:.{n}g}" != f"{check['limit']:g}"), 4)
+    shown = float(f"{check['value']:.{digits}g}")
     value, distance, limit = (
-        f"{float(text):,.10g} {unit}".strip()
-        for text in (f"{check['value']:.{digits}g}", f"{abs(gap):.2g}", check["limit"])
+        f"{round(number, 10):,.9g} {unit}".strip()
+        for number in (shown, abs(shown - check["limit"]), check["limit"])
     )
-    return (
-        f"the {words} is {value}, {distance} {'above' if gap > 0 else 'below'} the limit of {limit}"
-    )
+    side = "above" if check["value"] > check["limit"] else "below"
+    return f"the {words} is {value}, {distance} {side} the limit of {limit}"
 
 
 def verdict(checks: Checks) -> str:

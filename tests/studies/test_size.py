@@ -10,6 +10,7 @@ from storage_sim import InputError
 from storage_sim.cli.main import app
 from storage_sim.cosim.simulation import Simulation
 from storage_sim.io.scenarios import load_scenario
+from storage_sim.sizing.requirements import describe
 from storage_sim.studies.sizing import jobs
 from storage_sim.studies.sizing.trials import contingency_trials
 
@@ -205,6 +206,17 @@ def test_contingencies_that_differ_in_timing_alone_are_trials_of_their_own():
     events = {"grid.events": [step], "sizing.contingencies": [step, step | {"ramp_s": 20}]}
     trials = contingency_trials(load_scenario("sizing", events))
     assert len({trial.name for trial in trials}) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "limit", "text"),
+    [
+        ("charge_reserve_s", 397.81, 900, "397.8 s, 502.2 s below"),
+        ("min_frequency_hz", 49.199987, 49.2, "49.19999 Hz, 1e-05 Hz below"),
+    ],
+)
+def test_a_miss_is_described_in_numbers_that_add_up(name, value, limit, text):
+    assert text in describe(name, {"value": value, "limit": limit})
 
 
 def test_a_plain_run_says_when_it_is_milder_than_the_requirements_ask():

@@ -93,9 +93,7 @@ def scope(candidate: Candidate, record_s: float | None) -> str:
     run = [trial for trial in candidate.trials if trial.name in candidate.runs]
     if record_s is None:
         length = duration(candidate.runs[run[0].name]["duration_s"])
-        return (
-            f"{opening} {len(run)} of {counted(len(candidate.trials), 'trial')}, each of {length}."
-        )
+        return f"{opening} {len(run)} of {counted(len(candidate.trials), 'trial')} of {length}."
     spans_s = {(trial.start_s or 0.0, candidate.runs[trial.name]["duration_s"]) for trial in run}
     covered_s = reach_s = 0.0
     for start_s, length_s in sorted(spans_s):
