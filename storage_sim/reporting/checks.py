@@ -50,6 +50,8 @@ def requirements_table(checks: Checks) -> Table:
 
 def _row(shown: Shown, explanation: str, check: dict[str, Any]) -> tuple[TableCell, ...]:
     value, limit = (check[x] and round(shown.scale * check[x], 9) for x in ("value", "limit"))
+    if value is not None and abs(value) < 1e-3 * abs(limit):
+        value = round(value, 2)
     least = 4 if shown.unit in ("Hz", "pu") else 3
     # A miss must not be rounded onto its limit.
     digits = next((d for d in range(least, 9) if number(value, d) != number(limit, d)), least)

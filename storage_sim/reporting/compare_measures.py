@@ -46,15 +46,19 @@ _ESTIMATION = (
 def measures_of(results: Comparison) -> list[Measure]:
     """Those that any variant has, the most telling first."""
     scenario, keys = results.scenario, results.summary["variants"][0]
-    # A contingency is judged by its nadir, and no plant moves a replayed frequency.
+    # A contingency is judged by its nadir.
     frequency = _FREQUENCY[::-1] if scenario.grid.events else _FREQUENCY
     ordered = [*frequency, *_PLANT] if scenario.grid.closed_loop else [*_PLANT]
     if all(key.startswith("estimator.") for key in keys):
         ordered = [*_ESTIMATION, *ordered]
+    ordered = [*_LIFE, *ordered, *_ESTIMATION]
+    # No plant moves a replayed frequency, so it matters only where the grid itself is varied.
+    if any(key.startswith("grid.") for key in keys):
+        ordered += frequency
     largest = results.differences.groupby("figure")["mean"].max()
     return [
         _fitted_to(measure, largest[measure.column])
-        for measure in dict.fromkeys([*_LIFE, *ordered, *_ESTIMATION, *frequency])
+        for measure in dict.fromkeys(ordered)
         if measure.column in largest
     ]
 

@@ -38,13 +38,14 @@ def compare_page(folder: Path) -> Page:
     cell = load_cell(folder / "cell.toml")
     sections += notes_sections(summary["notes"])
     sections.append(assumptions_section(scenario, cell, _LIMITS, wear=summary["life"]))
+    # The keys are named once, in the headline or the table, and then only their values.
     headline, *others = findings.answers()
     return Page(
         "Comparison",
         scenario.title,
         headline,
         sections,
-        subhead=" ".join(others),
+        subhead=" ".join(others).replace(f"{findings.keys} = ", ""),
         facts=[
             counted(len(findings.names), "variant"),
             counted(summary["seeds"], "seed"),

@@ -143,9 +143,10 @@ class _Log:
 def _soc_charts(log: _Log, scores: pd.DataFrame) -> list[Chart]:
     first, margin = log.first, BAND_SIGMAS * log.first["soc_std"]
     low, high = ((log.time, 100 * (first["soc"] + side * margin).clip(0, 1)) for side in (-1, 1))
-    soc = [band(low, high, f"95 % band of {log.leader}"), *log.by_method("soc")]
+    soc = [band(low, high, "95 % band"), *log.by_method("soc")]
+    title = f"Estimate, with {log.leader}'s band"
     if "soc_reference" not in first:
-        return [Chart("Estimate", log.plot(soc, "SOC (%)"))]
+        return [Chart(title, log.plot(soc, "SOC (%)"))]
     soc.append(line(log.time, 100 * first["soc_reference"], "Reference", INK, dash="dot"))
     errors, mean = log.by_method("soc", first["soc_reference"]), scores["soc_error_mean_pct"]
     outlying = (mean > _OUTLYING * mean.median()) & (scores["method"] != log.leader)
@@ -153,7 +154,7 @@ def _soc_charts(log: _Log, scores: pd.DataFrame) -> list[Chart]:
         trace["visible"] = "legendonly" if hidden else True
     caption = "A method whose error is off this scale is grey in the legend: click it to show it."
     return [
-        Chart("Estimate", log.plot(soc, "SOC (%)")),
+        Chart(title, log.plot(soc, "SOC (%)")),
         Chart(
             "Estimate less reference",
             log.plot(errors, "Error (points)"),

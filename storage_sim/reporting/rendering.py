@@ -58,7 +58,9 @@ def write_page(page: Page, path: Path) -> Path:
 
 def _prose(text: str) -> str:
     """Keeps a number on one line with its unit."""
-    return re.sub(r"(?<=\d) (?=%|(m?Hz|pu|MWh?|years|points)\b)", "\N{NO-BREAK SPACE}", text)
+    return re.sub(
+        r"(?<=\d) (?=%|(m?Hz|pu|MWh?|years|points|units?|clusters?)\b)", "\N{NO-BREAK SPACE}", text
+    )
 
 
 def _figure_json(figure: Figure) -> Markup:

@@ -37,7 +37,8 @@ def health_section(run: RunData) -> Section:
         lead += f" The run is shorter than the {duration(window_s)} over which SOH is estimated."
     both, error = np.stack([true, estimated]), estimated - true
     low, high = float(np.nanmin(both)) - 0.1, float(np.nanmax(both)) + 0.1
-    health = {"colorscale": _HEALTH_SCALE, "zmin": low, "zmax": high}
+    # A stuck sensor's estimate, far above any true health, must not shift every colour.
+    health = {"colorscale": _HEALTH_SCALE, "zmin": low, "zmax": float(np.nanmax(true)) + 0.1}
     reach = max(float(np.nanmax(np.abs(error))), 0.01)
     signed = {"colorscale": _ERROR_SCALE, "zmin": -reach, "zmax": reach}
     layout = "Each row is a cluster of cells in series."

@@ -79,6 +79,13 @@ def _answers(run: RunData) -> list[str]:
     if summary["service"]["checks"] and not sustains_power(summary, run.scenario):
         both = " both ways" * (run.scenario.service.rules().direction not in ("up", "down"))
         answers.append(f"At no state of charge can it sustain that power{both}.")
+    if summary["service"]["checks"] and not run.scenario.grid.closed_loop:
+        # A calm or short record is passed by a plant that a real event would fail.
+        asked = megas(abs(run.points("power_requested_mw").y).max(), "W")
+        answers.append(
+            f"The test was {duration(summary['duration_s'])} of {frequency_source(run.scenario)}, "
+            f"which asked for at most {asked}."
+        )
     if summary["faults"]["injected"] or summary["faults"]["false_alarms"]:
         answers.append(faults_verdict(summary["faults"]))
     return answers

@@ -25,11 +25,13 @@ def candidates_section(table: pd.DataFrame, summary: Summary, money: Money) -> S
         Fold("All candidates", [_listing(table, money)], counted(len(table), "plant")),
     ]
     lead = (
-        f"Of {counted(len(table), 'plant')}, {table['feasible'].sum():,} passed. Each was screened "
-        "with one cluster standing for all, and those near the answer were co-simulated with every "
-        "cell. In the charts, filled marks meet every requirement. An open mark shows only the "
-        "trials up to the first that it failed, so that plant may do worse still."
+        f"Of {counted(len(table), 'plant')}, {table['feasible'].sum():,} passed; they are the "
+        "filled marks. Each was screened with one cluster standing for all, and those near the "
+        "answer were co-simulated with every cell. Only the recommended plant is sure to have had "
+        "every trial in full, so the others may do worse than shown."
     )
+    if table["contracted_mw"].nunique() > 1:
+        lead += " Each sells its whole rating, so more units also ask more of the clusters."
     return Section("Cost against performance", lead, blocks)
 
 

@@ -56,19 +56,27 @@ def size_page(folder: Path) -> Page:
     return Page(
         "Sizing",
         scenario.title,
-        summary["answer"],
+        _headline(summary),
         sections,
         subhead=summary["reason"],
         key_figures=_key_figures(shown, scenario.costs, money) if summary["recommended"] else (),
         facts=[
             counted(len(results.candidates), "candidate"),
-            f"tried with cells worn to {quantity(100 * sizing.end_of_life_soh, '%')} state of "
-            f"health, at {quantity(sizing.coldest_c, '°C')}",
+            f"cells worn to {quantity(100 * sizing.end_of_life_soh, '%')} health",
+            f"air at {quantity(sizing.coldest_c, '°C')}",
             counted(sizing.seeds, "seed"),
             frequency_source(scenario),
         ],
         alerts=summary["cautions"],
     )
+
+
+def _headline(summary: Summary) -> str:
+    """Shorter than the summary's answer, as the key figures give the ratings and the cost."""
+    if (plant := summary["recommended"]) is None:
+        return str(summary["answer"])
+    size = f"{counted(plant['clusters'], 'cluster')} on {counted(plant['units'], 'unit')}"
+    return f"The cheapest plant that meets every requirement has {size}."
 
 
 def _key_figures(plant: dict[str, Any], costs: CostSettings, money: Money) -> list[KeyFigure]:

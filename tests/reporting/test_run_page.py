@@ -188,6 +188,8 @@ def test_a_replay_claims_no_effect_on_the_grid(replay):
     assert "The plant does not move it" in page.text
     assert "Voltage" not in page.charts
     assert "At no state of charge" not in page.text
+    asked_kw = 1e3 * replay.timeseries.power_requested_mw.abs().max()
+    assert f"20 s of synthetic frequency, which asked for at most {asked_kw:.3g} kW" in page.text
 
 
 def test_one_idle_cell_for_one_step(tmp_path):
