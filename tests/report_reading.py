@@ -21,7 +21,8 @@ class Report(HTMLParser):
         super().__init__()
         self.text, self.charts, self.rows, self.tags = "", {}, {}, set()
         self._tag = self._title = self._row = None
-        self.feed(path.read_text(encoding="utf-8"))
+        # Only the scripts follow the footer, and Plotly's takes long to parse.
+        self.feed(path.read_text(encoding="utf-8").rpartition("</footer>")[0])
 
     def handle_starttag(self, tag, attrs):
         attrs = dict(attrs)

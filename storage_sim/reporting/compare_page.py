@@ -1,11 +1,13 @@
 """The report of a comparison."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from storage_sim.cell.files import load_cell
+from storage_sim.errors import InputError
 from storage_sim.io.study_results import Comparison
 from storage_sim.reporting import figures
 from storage_sim.reporting.assumptions import assumptions_section
@@ -28,6 +30,7 @@ _LIMITS = (
 
 def compare_page(folder: Path) -> Page:
     results = Comparison(folder)
+    _check_complete(results)
     findings, summary, scenario = Findings(results), results.summary, results.scenario
     sections = [_overview(findings, results.cases)]
     if len(findings.names) <= _MOST_DRAWN:
@@ -54,6 +57,17 @@ def compare_page(folder: Path) -> Page:
         ],
         alerts=findings.failures() + _alerts(results.cases, summary["seeds"]),
     )
+
+
+def _check_complete(results: Comparison) -> None:
+    """Tables that were filtered and saved would give another answer, and no sign of it."""
+    summary, variants = results.summary, results.cases["variant"]
+    ran = Counter(variants) - Counter(each["variant"] for each in summary["failures"])
+    if len(variants) != summary["cases"] or {*results.differences["variant"]} != {*ran}:
+        raise InputError(
+            f"comparison.csv or differences.csv in {results.folder} lacks rows. Restore them, or "
+            "repeat the comparison."
+        )
 
 
 def _alerts(cases: pd.DataFrame, seeds: int) -> list[str]:

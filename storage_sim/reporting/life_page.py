@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from storage_sim.cell.files import load_cell
+from storage_sim.errors import InputError
 from storage_sim.io.results import Results
 from storage_sim.io.settings import Scenario
 from storage_sim.reporting.assumptions import assumptions_section
@@ -30,6 +31,10 @@ _LIMITS = (
 def life_page(folder: Path) -> Page:
     results = Results(folder)
     summary, scenario, life = results.summary, results.scenario, results.summary["life"]
+    if len(results.history) < 2:
+        raise InputError(
+            f"{folder / 'history.csv'} has no years. Restore it, or run the life again."
+        )
     sections = [
         health_section(results),
         years_section(results.history),

@@ -25,10 +25,9 @@ def candidates_section(table: pd.DataFrame, summary: Summary, money: Money) -> S
         Fold("All candidates", [_listing(table, money)], counted(len(table), "plant")),
     ]
     lead = (
-        f"Of {counted(len(table), 'plant')}, {table['feasible'].sum():,} passed; they are the "
-        "filled marks. Each was screened with one cluster standing for all, and those near the "
-        "answer were co-simulated with every cell. Only the recommended plant is sure to have had "
-        "every trial in full, so the others may do worse than shown."
+        f"Of {counted(len(table), 'plant')}, {table['feasible'].sum() or 'none'} passed. Each was "
+        "screened with one cluster standing for all, and those near the answer were co-simulated "
+        "with every cell. A plant that has not had every trial in full may do worse than shown."
     )
     if table["contracted_mw"].nunique() > 1:
         lead += " Each sells its whole rating, so more units also ask more of the clusters."
@@ -44,8 +43,8 @@ def _best_by_units(table: pd.DataFrame, money: Money) -> Table:
         for _, row in table.groupby("units")
     ]
     best = table.loc[picks]
-    caption = "" if best["feasible"].all() else "Where no plant passes, the largest is shown."
-    return _listing(best, money, "The cheapest that passes, for each number of units", caption)
+    caption = "" if best["feasible"].all() else "That is the cheapest to pass, or else the largest."
+    return _listing(best, money, "The best for each number of units", caption)
 
 
 def _listing(table: pd.DataFrame, money: Money, title: str = "", caption: str = "") -> Table:
@@ -96,7 +95,8 @@ def _cost_against(table: pd.DataFrame, name: str, summary: Summary, money: Money
         chosen = table[(table["units"] == best["units"]) & (table["clusters"] == best["clusters"])]
         traces.append(marks(chosen, "Recommended", figures.INK, size=13, symbol="star"))
     check = summary["checks"][name]
-    limit = figures.level(scale * check["limit"], f"{check['bound']}imum", colour=figures.RED)
+    limit = figures.level(scale * check["limit"], colour=figures.RED)
     axis = f"{title} ({unit})" if unit else title
     figure = figures.figure(traces, f"Lifetime cost ({money.unit}s)", axis, shapes=[limit])
-    return Chart(title, figure, half=True)
+    caption = f"The red line is the {check['bound']}imum. Filled marks meet every requirement."
+    return Chart(title, figure, caption, half=True)

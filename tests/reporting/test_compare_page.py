@@ -15,7 +15,8 @@ def comparison(stored):
     def make(means, margin=0.0, columns=()):
         count = len(next(iter(means.values())))
         variants = [{"key": name} for name in "abcdefgh"[:count]]
-        folder = stored("compare", lambda summary: summary.update(variants=variants, seeds=2))
+        study = {"variants": variants, "seeds": 2, "cases": 2 * count}
+        folder = stored("compare", lambda summary: summary.update(study))
         table = pd.DataFrame(means).rename_axis("variant")
         table = table.melt(var_name="figure", value_name="mean", ignore_index=False).reset_index()
         gap = table["mean"] - table.groupby("figure")["mean"].transform("first")
@@ -56,6 +57,14 @@ def test_one_table_holds_what_differs(comparison):
     (chart,) = page.charts.values()
     assert chart["data"][0]["x"] == pytest.approx([871.234, 902.345])
     assert chart["data"][0]["error_x"]["array"] == pytest.approx([0, 4.4])
+
+
+@pytest.mark.parametrize("name", ["comparison.csv", "differences.csv"])
+def test_a_filtered_table_is_refused(comparison, name):
+    path = comparison({LOSS: [3, 2, 1]}) / name
+    pd.read_csv(path).query("variant < 2").to_csv(path, index=False)
+    with pytest.raises(storage_sim.InputError, match="lacks rows"):
+        storage_sim.report(path.parent)
 
 
 def test_many_variants_get_a_row_each(comparison):

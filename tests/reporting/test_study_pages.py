@@ -25,6 +25,13 @@ def test_a_plant_that_never_wears_out(stored):
     assert "When each cluster first retires" not in page.charts
 
 
+def test_an_emptied_history_is_refused(stored):
+    path = stored("life") / "history.csv"
+    path.write_bytes(path.read_bytes().splitlines(keepends=True)[0])
+    with pytest.raises(storage_sim.InputError, match="has no years"):
+        storage_sim.report(path.parent)
+
+
 def test_a_sizing_gives_its_costs_in_a_unit_that_suits_them(stored):
     page = Report(storage_sim.report(stored("size")))
     assert "Lifetime cost 7.25 thousand" in page.text
