@@ -76,7 +76,7 @@ def test_lead_acid_through_a_charge_with_its_modes(campaign, lead_cell, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("seen", "unseen"), [(["c20", "us06"], "hwfet"), (["hwfet"], "us06"), (["c20"], "us06")]
+    ("seen", "unseen"), [(["c20", "us06"], "hwfet"), (["us06"], "hwfet"), (["c20"], "us06")]
 )
 def test_lithium_on_an_unseen_drive_cycle(shared, seen, unseen):
     folder = shared / "data/li_ion"
