@@ -12,6 +12,7 @@ from storage_sim.reporting.formats import counted, fixed
 _IN_TERMINAL = 4
 _MOST_NAMED = 4
 _MOST_FAILURES = 10
+_TRIFLING_SHARE = 0.01
 
 
 def _text(value: Any) -> str:
@@ -110,7 +111,11 @@ class Findings:
     def _best(self, measure: Measure) -> str:
         """Against the reference; or, if that is among the best, against the runner-up."""
         means = self._means(measure)
-        top = (max if measure.more_is_better else min)(means.values())
+        low, high = min(means.values()), max(means.values())
+        if measure.from_zero and high - low < _TRIFLING_SHARE * high:
+            span = f"{fixed(low, measure.decimals)} to {measure.with_unit(high)}"
+            return f"The {measure.label} is much the same in every variant: {span}."
+        top = high if measure.more_is_better else low
         best = [at for at in means if means[at] == top]
         others = [at for at in means if at not in best]
         paired, rival = best[0], self.reference

@@ -20,6 +20,11 @@ class Measure(NamedTuple):
     def title(self) -> str:
         return f"{capitalised(self.label)} ({self.unit})"
 
+    @property
+    def from_zero(self) -> bool:
+        """Whether its size counts, and not its distance from nominal frequency or from 100 %."""
+        return self.unit not in ("Hz", "%")
+
     def with_unit(self, value: float) -> str:
         return f"{fixed(value, self.decimals)}\N{NO-BREAK SPACE}{self.unit}"
 

@@ -159,7 +159,7 @@ def _dots(findings: Findings, measure: Measure) -> Chart:
         "",
         height=100 + 26 * len(places),
         # A scale of its own would make a trifle look large.
-        x={"rangemode": "normal" if measure.unit in ("Hz", "%") else "tozero"},
+        x={"rangemode": "tozero" if measure.from_zero else "normal"},
         y=figures.named_ticks(findings.names) | {"range": [len(places) - 0.5, -0.5]},
         shapes=[] if np.isnan(reference) else [figures.level(reference, axis="x")],
     )

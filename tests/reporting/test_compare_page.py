@@ -40,6 +40,7 @@ def rebuilt(folder):
         ([10, 30, 20], 1, "key = a: 10.0 MWh, against 20.0 MWh with c."),
         ([10, 10.001, 20], 1, "key = a or b: 10.0 MWh, against 20.0 MWh with c."),
         ([30, 29], 2, "key = b: 29.0 MWh, against 30.0 MWh with a, though that may be chance."),
+        ([8.42, 8.43], 0, "is much the same in every variant: 8.42 to 8.43 MWh."),
         ([2e-5, 1e-5], 0, "key = b: 0.0100 kWh, against 0.0200 kWh with a."),
         ([1e-13, 2e-13], 0, "The variants do not differ in any of the main figures."),
     ],
