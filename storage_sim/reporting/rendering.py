@@ -59,7 +59,7 @@ def write_page(page: Page, path: Path) -> Path:
 def _prose(text: str) -> str:
     """Keeps a number on one line with its unit."""
     return re.sub(
-        r"(?<=\d) (?=%|(m?Hz|pu|MWh?|years|points|units?|clusters?)\b)", "\N{NO-BREAK SPACE}", text
+        r"(?<=\d) (?=%|(m?Hz|pu|MWh?|points|units?|clusters?)\b)", "\N{NO-BREAK SPACE}", text
     )
 
 
