@@ -122,7 +122,7 @@ def test_no_verdict_is_given_on_what_the_rows_cannot_show():
     coarse = score(service, rows_of(due_mw), 10)
     assert coarse["checks"]["response_time_s"]["passed"] is None
     assert "cannot resolve" in coarse["notes"][0]
-    assert "set cell_step_s to 0.2 s" in coarse["notes"][0]
+    assert "life.step_s) to 0.2 s" in coarse["notes"][0]
     assert "response_time_s" in failed(
         score(service, rows_of(due_mw, np.r_[0, 0, due_mw[:-2]]), 10)
     )

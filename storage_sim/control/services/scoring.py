@@ -128,7 +128,7 @@ class ServiceScorer:
             verb = "cannot resolve" if step_s > limit_s else "only roughly resolve"
             notes.append(
                 f"Rows of {step_s:g} s {verb} a response time of {limit_s:g} s. To test it, set "
-                f"cell_step_s to {limit_s / 5:g} s or less."
+                f"cell_step_s (for a replayed life, life.step_s) to {limit_s / 5:g} s or less."
             )
         return notes
 

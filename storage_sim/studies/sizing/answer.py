@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from storage_sim.io.settings import Scenario
-from storage_sim.reporting.formats import counted, duration, listed, number
+from storage_sim.reporting.formats import Money, counted, duration, listed, number
 from storage_sim.sizing.requirements import describe, failures, label, least_margin
 from storage_sim.studies.sizing.candidate import Candidate
 from storage_sim.studies.sizing.trials import sizing_of
@@ -58,11 +58,12 @@ def _misses(candidate: Candidate) -> str:
 
 def recommendation(best: Candidate, smaller: Candidate | None) -> tuple[str, str]:
     """The answer, and why no smaller plant is."""
-    figures = best.figures
+    figures, cost = best.figures, best.figures["lifetime_cost"]
+    money = Money.suiting(cost)
     answer = (
         f"The cheapest plant that meets every requirement has {_plant(best)}: "
         f"{number(figures['rated_power_mw'])} MW and {number(figures['rated_energy_mwh'])} MWh, "
-        f"at a lifetime cost of {figures['lifetime_cost']:,.0f}."
+        f"at a lifetime cost of {number(cost / money.size)} {money.unit}."
     )
     if smaller is None:
         return answer, "No requirement binds: each unit has its one cluster."
