@@ -26,7 +26,7 @@ benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/speed
 
 validation: .venv/installed
-	$(BIN)/python benchmarks/validation ../shared/data
+	$(BIN)/python benchmarks/validation $(DATA)
 
 clean:
 	rm -rf .venv build
