@@ -25,7 +25,7 @@ typedef struct {
     /* Identification. */
     int identify;
     double prior_variance[6], offset_variance_per_s, offset_variance_per_soc;
-    double memory_s, least_forgetting_factor, excitation_a;
+    double memory_s, least_forgetting_factor, excitation_a, steep_soc;
     double soh_window_s;
 } imm_model;
 

@@ -18,7 +18,7 @@ cdef extern from "imm.h" nogil:
         int identify
         double prior_variance[6]
         double offset_variance_per_s, offset_variance_per_soc
-        double memory_s, least_forgetting_factor, excitation_a
+        double memory_s, least_forgetting_factor, excitation_a, steep_soc
         double soh_window_s
 
     ctypedef struct imm_cluster:

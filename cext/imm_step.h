@@ -47,10 +47,12 @@ INLINE void fill_switching(const imm_model *model, context *now) {
     }
 }
 
-/* A steady current tells nothing about resistances, so learning and forgetting pause. */
+/* A steady current tells nothing about resistances, so learning and forgetting pause. So they do
+   on charge above `steep_soc`, where a small error in SOC would be taken for a large one in R_d. */
 INLINE void plan_identification(const imm_model *model, imm_cluster *cluster, double throughput,
                                 context *now) {
-    now->excited = model->identify && now->step_s > 0 &&
+    const int steep = now->mean_current_a < 0 && cluster->soc > model->steep_soc;
+    now->excited = model->identify && now->step_s > 0 && !steep &&
                    fabs(now->current_a - cluster->slow_current_a) > model->excitation_a;
     cluster->slow_current_a += -expm1(-now->step_s / model->time_constant_s[SLOW]) *
                                (now->mean_current_a - cluster->slow_current_a);

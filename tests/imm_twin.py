@@ -143,6 +143,7 @@ class Twin(Equations):
 
     def step(self, dt, current, voltage, celsius):
         last = self.regime
+        self.steep = current < 0 and self.soc.mean() > self.p.steep_soc
         chain = self.switching(dt, current, voltage, celsius)
         if self.p.identify and self.regime != last:
             self.hand_over(last, self.regime)
@@ -194,7 +195,7 @@ class Twin(Equations):
         self.branches += (1 - decay) * gap
         self.drift += p.offset_variance_per_s * dt
         self.drift += p.offset_variance_per_soc * abs(current) * dt / p.capacity_as
-        excited = abs(current - self.slow_current) > p.excitation_a
+        excited = abs(current - self.slow_current) > p.excitation_a and not self.steep
         self.slow_current += -np.expm1(-dt / p.time_constant_s[1]) * (current - self.slow_current)
         if excited:
             covariance[:, 5, 5] += self.drift[mode]

@@ -16,6 +16,7 @@ COLUMNS = (
     "life.loss_mwh_per_year",
     "service.availability",
     "estimation.soh_error_mean_pct",
+    "estimation.soh_error_max_pct",
     "estimation.soh_band_coverage",
     "estimation.soc_error_p99_pct",
     "estimation.soc_band_coverage",

@@ -16,6 +16,15 @@ from storage_sim.kernels.blocks import CellBlocks, Layout, dump_records, load_re
 _OFFSET_PRIOR_SHARE = 0.05
 # With this memory any error takes λ to its lower bound, which fixes it there.
 _NO_MEMORY_S = 1e-15
+# On charge, a point of SOC may move the polarisation by this share of the ohmic resistance.
+_STEEPEST_SHARE = 0.2
+
+
+def steep_soc(cell: Cell) -> float:
+    """The SOC from which the charge resistance rises too steeply to identify anything by it."""
+    soc = np.linspace(0.5, 1, 51)
+    rise_ohm = np.diff(cell.fast.charge_ohm.at(soc) + cell.slow.charge_ohm.at(soc))
+    return float(soc[:-1][rise_ohm > _STEEPEST_SHARE * cell.new_ohm].min(initial=np.inf))
 
 
 def factor_priors(fit: IdentificationSettings) -> list[float]:
@@ -59,6 +68,7 @@ def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
         "memory_s": fit.memory_s if fit.forgetting_factor is None else _NO_MEMORY_S,
         "least_forgetting_factor": fit.forgetting_factor or fit.least_forgetting_factor,
         "excitation_a": fit.excitation_c * cell.capacity_ah,
+        "steep_soc": steep_soc(cell),
         "soh_window_s": fit.soh_window_s,
     }
 

@@ -12,7 +12,8 @@ from storage_sim.kernels.variant import Variant, instruction_sets
 
 EVERY_SET = pytest.mark.parametrize("instruction_set", instruction_sets())
 # High enough in SOC for the long charge to reach constant voltage, so all three modes take part.
-PLANT = {"initial_soc": 0.8, "cells_per_pack": 19, "ambient_c": 12.0}
+# The estimate crosses the SOC above which a charge teaches nothing.
+PLANT = {"initial_soc": 0.79, "cells_per_pack": 19, "ambient_c": 12.0}
 POWER_W = np.concatenate([regulation(60), np.full(70, -1100), regulation(60, seed=1), np.zeros(10)])
 COMMON = {"initial_soc": 0.7, "initial_soh": 0.98, "initial_hysteresis_std": 0.2}
 BLIND = COMMON | {"outlier_sigma": 12, "identification": {"enabled": False}}

@@ -61,6 +61,23 @@ def test_a_cluster_whose_current_sensor_failed_keeps_its_soc(faulty):
     assert np.abs(error[3:5]).max() < 0.02
 
 
+def test_a_cell_whose_sensor_stuck_keeps_a_plausible_soh():
+    keys = QUICK | {"duration_s": 1200, "plant.faults": [FAULTS[1] | {"time_s": 300}]}
+    storage = simulate(small_fleet(keys, clusters=2))[0].storage
+    error = storage.estimator.cells["soh"][1, 15] - storage.battery.soh()[1, 15]
+    assert abs(error) < min(0.15, 3 * storage.estimator.cells["soh_std"][1, 15])
+
+
+def test_a_refresh_charge_leaves_every_cells_soh_plausible():
+    keys = {"cell_step_s": 10, "plant.initial_soh": 0.4, "estimator.initial_soh": 0.4}
+    keys |= {"dispatch.strategy": "soc-balancing", "dispatch.refresh.enabled": True}
+    simulation = Simulation(small_fleet(keys, clusters=2), threads=1)
+    simulation.advance(2500)
+    storage = simulation.storage
+    assert storage.battery.clusters["soc"][0] > 0.97
+    assert np.abs(storage.estimator.cells["soh"] - storage.battery.soh())[0].max() < 0.2
+
+
 def test_a_tripped_unit_carries_no_current_and_the_other_takes_its_share():
     trip = {"kind": "unit-trip", "time_s": 100, "unit": 1}
     simulation, columns = simulate(small_fleet(QUICK | {"duration_s": 400, "plant.faults": [trip]}))
