@@ -1,11 +1,15 @@
 """A log as the fit and the estimators see it: the samples of one cell."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from storage_sim.arrays import FloatArray
-from storage_sim.readers.logs import BatteryLog
+
+# The readers import pyarrow, which every worker of a study would wait for.
+if TYPE_CHECKING:
+    from storage_sim.readers.logs import BatteryLog
 
 _ROWS_KEPT_WHOLE = 15_000
 
@@ -41,7 +45,7 @@ class Record:
         return Record(self.name, time_s, np.append(0.0, mean_a), *sampled)
 
 
-def cell_record(name: str, log: BatteryLog, cells_in_series: int) -> Record:
+def cell_record(name: str, log: "BatteryLog", cells_in_series: int) -> Record:
     temperature_c = log.temperature_c
     return Record(
         name,
