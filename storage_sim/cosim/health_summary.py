@@ -21,7 +21,9 @@ def health_notes(scenario: Scenario, storage: Storage) -> list[str]:
             "Dispatch was given the true states. This is a yardstick that no real plant can reach."
         )
     doubt = storage.estimator.clusters["soh_std"].mean()
-    if scenario.estimator.identification.enabled and doubt > _UNIDENTIFIED_SOH_STD:
+    # Sizing tells the BMS how worn the cells are, as its trials are too short to learn that.
+    must_learn = scenario.estimator.identification.enabled and scenario.sizing is None
+    if must_learn and doubt > _UNIDENTIFIED_SOH_STD:
         notes.append(
             "The BMS has not yet identified SOH, which takes some minutes of changing current. "
             "Its SOH is still mostly a guess."
