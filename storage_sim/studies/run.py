@@ -107,14 +107,18 @@ def _advance(simulation: Simulation, folder: OutputFolder, spool: Spool, inputs:
         # Aim for pieces of half the interval, and grow to that with care.
         batches = max(1, int(batches * min(8, interval_s / (now_s - start_s) / 2)))
         if now_s - saved_s >= 0.75 * interval_s:
-            checkpoint = {
-                "format_version": _CHECKPOINT_VERSION,
-                "inputs": inputs,
-                "tables": spool.flush(),
-                "simulation": simulation.dump_state(),
-            }
-            save_state(folder.work / _CHECKPOINT, checkpoint)
+            _save(simulation, folder, spool, inputs)
             saved_s = monotonic()
+
+
+def _save(simulation: Simulation, folder: OutputFolder, spool: Spool, inputs: str) -> None:
+    checkpoint = {
+        "format_version": _CHECKPOINT_VERSION,
+        "inputs": inputs,
+        "tables": spool.flush(),
+        "simulation": simulation.dump_state(),
+    }
+    save_state(folder.work / _CHECKPOINT, checkpoint)
 
 
 def _stage(simulation: Simulation, staged: Path, spool: Spool, summary: dict[str, Any]) -> None:
