@@ -1,10 +1,10 @@
 """Carries the filters' health over what they could not see: a life's jump, or a dead sensor."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from storage_sim.arrays import FloatArray
 from storage_sim.cell.parameters import Cell
+from storage_sim.estimation.checks import Mask
 from storage_sim.estimation.estimator import MODES, Estimator
 
 # The standard deviation of the forecast, as a share of it.
@@ -26,7 +26,7 @@ def bridge_gap(estimator: Estimator, cell: Cell, soh_loss: FloatArray) -> None:
     estimator.clusters["soh"] -= soh_loss
 
 
-def borrow_health(estimator: Estimator, misled: NDArray[np.bool_]) -> None:
+def borrow_health(estimator: Estimator, misled: Mask) -> None:
     """Give these cells their string's median resistances, and its spread as their doubt."""
     cells = estimator.cells
     for mode in range(len(MODES)):

@@ -103,9 +103,9 @@ class Monitor:
         string_v, peak_a = self._string_v(voltage_v), np.abs(self.currents_a).max(axis=0)
         top_v = self._law.charge_voltage_v(self.account.temperature_c)
         stuck = self.cell_checks.stuck(voltage_v, string_v / self._layout.series_cells, top_v)
-        if (stuck & ~self.blind).any():
+        if (misled := stuck & ~self.blind).any():
             # Until now the filter took the frozen reading for a cell without resistance.
-            borrow_health(self._estimator, stuck & ~self.blind)
+            borrow_health(self._estimator, misled)
         self._distrust(time_s, "stuck-sensor", stuck, self.blind)
         wrong = self.current_check.wrong(readings.mean_current_a, metered_w / string_v)
         self._distrust(time_s, "current-sensor", wrong, self.metered)
