@@ -6,6 +6,7 @@ import numpy as np
 
 from storage_sim.arrays import State
 from storage_sim.cosim.storage import Storage
+from storage_sim.estimation.estimator import BAND_SIGMAS
 from storage_sim.kernels._score import ScoreKernel
 
 SETTLING_S = 300.0
@@ -51,7 +52,7 @@ class EstimationScore:
             "soc_band_coverage": totals["covered"] / count,
             "soh_error_mean_pct": 100 * float(soh_error.mean()),
             "soh_error_max_pct": 100 * float(soh_error.max()),
-            "soh_band_coverage": float(np.mean(soh_error <= 1.96 * bms["soh_std"])),
+            "soh_band_coverage": float(np.mean(soh_error <= BAND_SIGMAS * bms["soh_std"])),
             "filter_resets": round(self._storage.estimator.clusters["resets"].sum()),
         }
 

@@ -14,6 +14,8 @@ from storage_sim.estimation.settings import EstimatorSettings
 from storage_sim.kernels.blocks import CellBlocks, Layout
 
 MODES = ("constant_current", "constant_voltage", "discharge")
+# Standard deviations to each side of an estimate, for its 95 % band.
+BAND_SIGMAS = 1.96
 
 
 class Estimator(Protocol):

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from storage_sim.cell.parameters import Cell
+from storage_sim.estimation.estimator import BAND_SIGMAS
 from storage_sim.reporting.decimation import BUCKETS, Decimator
 from storage_sim.reporting.figures import (
-    BAND_SIGMAS,
     GREY,
     INK,
     Trace,

@@ -18,8 +18,6 @@ Trace = dict[str, Any]
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1a66a8", "#dd8a1f", "#2b8a6e", "#bf3f34", "#7c5cab"
 INK, GREY = "#1d2935", "#a3adb8"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b0d8", "#8a6a4a", GREY)
-# Standard deviations to each side of an estimate, for its 95 % band.
-BAND_SIGMAS = 1.96
 _MUTED, _GRID = "#5a6775", "#e9edf1"
 _FONT = "-apple-system, BlinkMacSystemFont, Segoe UI, Roboto, Helvetica Neue, Arial, sans-serif"
 _AXIS = {

@@ -13,10 +13,10 @@ from pyarrow import csv, parquet
 from storage_sim.arrays import Columns
 from storage_sim.cell.files import load_cell
 from storage_sim.errors import InputError
-from storage_sim.estimation.estimator import MODES
+from storage_sim.estimation.estimator import BAND_SIGMAS, MODES
 from storage_sim.io.results import Results
 from storage_sim.reporting.decimation import Decimator, Keep, Points
-from storage_sim.reporting.figures import BAND_SIGMAS, Trace, band, figure, line
+from storage_sim.reporting.figures import Trace, band, figure, line
 from storage_sim.reporting.formats import time_unit
 from storage_sim.reporting.page import Figure
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from storage_sim.arrays import FloatArray
 from storage_sim.errors import InputError
+from storage_sim.estimation.estimator import BAND_SIGMAS
 
 _CONVERGING_S = 600
 
@@ -41,6 +42,6 @@ def scores(table: pd.DataFrame) -> dict[str, float]:
             "soc_error_mean_pct": 100 * error.mean(),
             "soc_error_rms_pct": 100 * (error**2).mean() ** 0.5,
             "soc_error_max_pct": 100 * error.max(),
-            "soc_band_coverage": (error <= 1.96 * scored["soc_std"][error.index]).mean(),
+            "soc_band_coverage": (error <= BAND_SIGMAS * scored["soc_std"][error.index]).mean(),
         }
     return found | {"soc_final": table["soc"].iloc[-1], "soh_final": table["soh"].iloc[-1]}

@@ -4,6 +4,7 @@ import numpy as np
 
 from storage_sim.arrays import Columns
 from storage_sim.cosim.storage import Storage
+from storage_sim.estimation.estimator import BAND_SIGMAS
 from storage_sim.studies.lives.record import YEAR_S
 
 
@@ -29,7 +30,7 @@ def health_errors(storage: Storage) -> dict[str, float]:
     capacity_error = np.abs(battery.cells["soc_per_as"] / estimated["soc_per_as"] - 1)
     by_cell = {
         "soh_error_mean_pct": 100 * error,
-        "soh_band_coverage": error <= 1.96 * estimated["soh_std"],
+        "soh_band_coverage": error <= BAND_SIGMAS * estimated["soh_std"],
         "capacity_error_mean_pct": 100 * capacity_error,
     }
     means = {name: battery.string_mean(each)[scored].mean() for name, each in by_cell.items()}
