@@ -14,14 +14,18 @@ cdef extern from "plant/cells.h" nogil:
         double step_s
         double cutoff_voltage_v, max_discharge_current_a, max_charge_current_a
         double pulse_charge_current_a, pulse_charge_s
-        double activation_knee_a, fast_time_constant_s
+        double activation_knee_a
         double gassing_current_a, gassing_voltage_v, gassing_per_v, gassing_per_k
         double self_discharge_per_k, balancing_current_a
         double heat_capacity_j_per_k, cooling_w_per_k
 
     ctypedef struct cells_cluster:
-        double ambient_c, charge_voltage_v, branch_current_a
+        double ambient_c, charge_voltage_v
         double source_v, discharge_ohm, charge_ohm, discharge_limit_w, charge_limit_w
+        double limit_a[2]
+        double fast_ohm[2]
+        double planned_a[2]
+        double activation[2]
         double current_a, power_w, loss_w
         double voltage_v, cell_voltage_min_v, cell_voltage_max_v
         double soc, soc_min, soc_max, temperature_c

@@ -23,7 +23,7 @@ typedef struct {
 } progress;
 
 typedef struct {
-    vec source_v, ohm[2], limit_a[2], loss_w;
+    vec source_v, ohm[2], fast_ohm[2], limit_a[2], loss_w;
     vec voltage_v, voltage_min_v, voltage_max_v, soc, soc_min, soc_max, temperature_c, cells;
 } totals;
 
@@ -75,16 +75,18 @@ INLINE void update_sources(const real *tables, block *cell, position soc) {
 }
 
 INLINE void update_resistances(const real *tables, block *cell, position soc, position warmth,
-                               double activation) {
+                               const double activation[2]) {
     cell->ohmic_ohm = cell->contact_ohm + cell->diaphragm_ohm *
                                               lookup(tables, DIAPHRAGM_BY_SOC, soc) *
                                               lookup(tables, DIAPHRAGM_BY_TEMPERATURE, warmth);
     const vec factor = lookup(tables, POLARISATION_BY_TEMPERATURE, warmth);
-    const vec fast = cell->branch_scale[FAST] * factor * splat(activation);
+    const vec fast = cell->branch_scale[FAST] * factor;
     const vec slow = cell->branch_scale[SLOW] * factor;
-    cell->branch_ohm[DISCHARGE][FAST] = fast * lookup(tables, FAST_DISCHARGE, soc);
+    cell->branch_ohm[DISCHARGE][FAST] =
+        fast * splat(activation[DISCHARGE]) * lookup(tables, FAST_DISCHARGE, soc);
     cell->branch_ohm[DISCHARGE][SLOW] = slow * lookup(tables, SLOW_DISCHARGE, soc);
-    cell->branch_ohm[CHARGE][FAST] = fast * lookup(tables, FAST_CHARGE, soc);
+    cell->branch_ohm[CHARGE][FAST] =
+        fast * splat(activation[CHARGE]) * lookup(tables, FAST_CHARGE, soc);
     cell->branch_ohm[CHARGE][SLOW] = slow * lookup(tables, SLOW_CHARGE, soc);
 }
 
@@ -125,6 +127,7 @@ INLINE void look_ahead(const cells_model *model, const cells_cluster *cluster, b
             end_ohm += moved->end[k] * cell->branch_ohm[way][k];
         }
         sum->ohm[way] += weight * mean_ohm;
+        sum->fast_ohm[way] += weight * (moved->mean[FAST] * cell->branch_ohm[way][FAST]);
         sum->limit_a[way] = vmin(sum->limit_a[way], headroom_v[way] / end_ohm);
     }
     sum->limit_a[DISCHARGE] = vmin(sum->limit_a[DISCHARGE], emptying_a - cell->side_current_a);
@@ -165,13 +168,14 @@ INLINE vec move_charge(const cells_model *model, block *cell, vec current_a) {
 
 /* Advances the state under a constant current, and returns the mean power lost. */
 INLINE vec pass_current(const cells_model *model, const cells_cluster *cluster, block *cell,
-                        const progress *moved, double cooling) {
+                        const progress *moved, double fast_factor, double cooling) {
     const vec current_a = splat(cluster->current_a);
     const int way = cluster->current_a < 0 ? CHARGE : DISCHARGE;
     vec drop_v = current_a * cell->ohmic_ohm - cell->hysteresis * cell->hysteresis_v;
+    const vec drive_a[2] = {splat(cluster->current_a * fast_factor), current_a};
     UNROLL
     for (int k = 0; k < 2; k++) {
-        const vec gap_v = current_a * cell->branch_ohm[way][k] - cell->polarisation_v[k];
+        const vec gap_v = drive_a[k] * cell->branch_ohm[way][k] - cell->polarisation_v[k];
         drop_v += cell->polarisation_v[k] + moved->mean[k] * gap_v;
         cell->polarisation_v[k] += moved->end[k] * gap_v;
     }
@@ -205,6 +209,8 @@ INLINE void publish(const totals *sum, cells_cluster *cluster) {
     const double out_a =
         fmax(0, fmin(lane_min(sum->limit_a[DISCHARGE]), source_v / (2 * cluster->discharge_ohm)));
     const double in_a = fmax(0, lane_min(sum->limit_a[CHARGE]));
+    cluster->limit_a[DISCHARGE] = out_a, cluster->limit_a[CHARGE] = in_a;
+    for (int way = 0; way < 2; way++) cluster->fast_ohm[way] = lane_sum(sum->fast_ohm[way]);
     cluster->discharge_limit_w = out_a * (source_v - out_a * cluster->discharge_ohm);
     cluster->charge_limit_w = in_a * (source_v + in_a * cluster->charge_ohm);
     cluster->voltage_v = lane_sum(sum->voltage_v);
@@ -217,15 +223,39 @@ INLINE void publish(const totals *sum, cells_cluster *cluster) {
 }
 
 /* The root of power = current · (source − current · resistance) that is stable near zero. */
-INLINE double solve_current(const cells_cluster *cluster, double power_w) {
-    const double ohm = power_w < 0 ? cluster->charge_ohm : cluster->discharge_ohm;
+INLINE double solve_current(const cells_cluster *cluster, double ohm) {
+    const double power_w = cluster->power_w;
     const double root = sqrt(fmax(0, cluster->source_v * cluster->source_v - 4 * ohm * power_w));
     return power_w == 0 ? 0 : 2 * power_w / (cluster->source_v + root);
 }
 
+/* The fast branch's resistance was taken at the limit, and is higher at a lower current. Returns
+   that factor, which never takes the branch beyond its voltage at the limit. */
+INLINE double find_current(const cells_model *model, cells_cluster *cluster) {
+    const int way = cluster->power_w < 0 ? CHARGE : DISCHARGE;
+    const double ohm = way == CHARGE ? cluster->charge_ohm : cluster->discharge_ohm;
+    const double nearly_a = fabs(solve_current(cluster, ohm));
+    const double wanted =
+        activation_share(nearly_a, model->activation_knee_a) / cluster->activation[way];
+    const double factor = fmax(fmin(wanted, cluster->limit_a[way] / (nearly_a + 1e-30)), 1);
+    cluster->current_a = solve_current(cluster, ohm + (factor - 1) * cluster->fast_ohm[way]);
+    return factor;
+}
+
+INLINE void plan_activation(const cells_model *model, cells_cluster *cluster) {
+    for (int way = 0; way < 2; way++)
+        if (cluster->planned_a[way] != cluster->limit_a[way]) {
+            cluster->planned_a[way] = cluster->limit_a[way];
+            cluster->activation[way] =
+                activation_share(cluster->limit_a[way], model->activation_knee_a);
+        }
+}
+
 static void refresh(const cells_model *model, const void *tables, const void *weights, void *blocks,
                     int block_count, cells_cluster *cluster) {
-    const double activation = activation_share(cluster->branch_current_a, model->activation_knee_a);
+    for (int way = 0; way < 2; way++)
+        cluster->activation[way] =
+            activation_share(cluster->planned_a[way], model->activation_knee_a);
     totals sum = empty_totals(model, cluster);
     for (int b = 0; b < block_count; b++) {
         block *cell = (block *)blocks + b;
@@ -233,7 +263,8 @@ static void refresh(const cells_model *model, const void *tables, const void *we
         const progress moved = branch_progress(model, cell);
         const position soc = locate_soc(cell->soc);
         update_sources(tables, cell, soc);
-        update_resistances(tables, cell, soc, locate_temperature(cell->temperature_c), activation);
+        update_resistances(tables, cell, soc, locate_temperature(cell->temperature_c),
+                           cluster->activation);
         cell->voltage_v = terminal_voltage(cell, splat(cluster->current_a));
         look_ahead(model, cluster, cell, &moved, weight, &sum);
         add_state(cell, weight, &sum);
@@ -245,12 +276,10 @@ static void advance(const cells_model *model, const void *tables, const void *we
                     int block_count, cells_cluster *cluster, double power_w, void *voltage_v,
                     void *temperature_c) {
     cluster->power_w = fmax(-cluster->charge_limit_w, fmin(power_w, cluster->discharge_limit_w));
-    cluster->current_a = solve_current(cluster, cluster->power_w);
+    const double fast_factor = find_current(model, cluster);
     cluster->pulse_spent_as = spend_pulse(CHARGE_RATING(model), cluster->pulse_spent_as,
                                           cluster->current_a, model->step_s);
-    cluster->branch_current_a += relaxed(splat(model->step_s / model->fast_time_constant_s))[0] *
-                                 (cluster->current_a - cluster->branch_current_a);
-    const double activation = activation_share(cluster->branch_current_a, model->activation_knee_a);
+    plan_activation(model, cluster);
     const double cooling =
         relaxed(splat(model->step_s * model->cooling_w_per_k / model->heat_capacity_j_per_k))[0];
 
@@ -270,7 +299,8 @@ static void advance(const cells_model *model, const void *tables, const void *we
         for (int b = 0; b < count; b++) {
             prefetch(cell + count + b, sizeof(block) / sizeof(vec), 0, 3);
             moved[b] = branch_progress(&law, cell + b);
-            sum.loss_w += weight[b] * pass_current(&law, &string, cell + b, moved + b, cooling);
+            sum.loss_w +=
+                weight[b] * pass_current(&law, &string, cell + b, moved + b, fast_factor, cooling);
         }
         for (int b = 0; b < count; b++) {
             prefetch(cell + count + b, sizeof(block) / sizeof(vec), 1, 3);
@@ -279,7 +309,7 @@ static void advance(const cells_model *model, const void *tables, const void *we
                 locate_in(temperature_share(cell[b].temperature_c), likely.warmth);
             update_sources(tables, cell + b, soc);
             cell[b].voltage_v = terminal_voltage(cell + b, splat(string.current_a));
-            update_resistances(tables, cell + b, soc, warmth, activation);
+            update_resistances(tables, cell + b, soc, warmth, string.activation);
         }
         for (int b = 0; gasses && b < count; b++)
             if (any(cell[b].soc > splat(0.9999))) float_voltage(model, cluster, cell + b);

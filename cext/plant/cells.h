@@ -8,7 +8,7 @@ typedef struct {
     double step_s;
     double cutoff_voltage_v, max_discharge_current_a, max_charge_current_a;
     double pulse_charge_current_a, pulse_charge_s;
-    double activation_knee_a, fast_time_constant_s;
+    double activation_knee_a;
     double gassing_current_a, gassing_voltage_v, gassing_per_v, gassing_per_k;
     double self_discharge_per_k, balancing_current_a;
     double heat_capacity_j_per_k, cooling_w_per_k;
@@ -16,10 +16,12 @@ typedef struct {
 
 typedef struct {
     double ambient_c, charge_voltage_v;
-    double branch_current_a; /* lagged current, which sets the activation resistance */
-    /* Over the coming step the mean voltage is source − current · resistance. */
+    /* Over the coming step the mean voltage at the limit is source − current · resistance. */
     double source_v, discharge_ohm, charge_ohm;
-    double discharge_limit_w, charge_limit_w;
+    double discharge_limit_w, charge_limit_w, limit_a[2];
+    /* By direction: the fast branch's part of that resistance, the last step's limit of current,
+       for which it was taken, and the Butler–Volmer share there. */
+    double fast_ohm[2], planned_a[2], activation[2];
     /* The step just made. */
     double current_a, power_w, loss_w;
     /* The state now. */

@@ -62,6 +62,7 @@ class Battery:
         )
         compensation_v = cell.charge_voltage_v_per_k * (ambient_c - 25)
         self.clusters["charge_voltage_v"] = cell.charge_voltage_v + compensation_v
+        self.clusters["planned_a"] = cell.max_discharge_current_a, cell.max_charge_current_a
 
         self.sensors = Sensors(settings, layout, seed, cell.energy_wh * layout.series_cells)
         current_a = self.sensors.current_a
@@ -75,7 +76,6 @@ class Battery:
         model = cell.model_dump() | {
             "step_s": step_s,
             "balancing_current_a": settings.balancing_c * cell.capacity_ah,
-            "fast_time_constant_s": cell.fast.time_constant_s,
             "self_discharge_per_k": math.log(2) / cell.self_discharge_doubling_k,
         }
         self._kernel = _cells.CellKernel(

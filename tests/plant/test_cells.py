@@ -31,7 +31,7 @@ def test_a_cell_follows_its_differential_equations(variant):
     capacity_as = 3600 * cell.capacity_ah * cell.capacity_by_temperature.at(10)
 
     def circuit(state, power_w):
-        soc, fast_v, slow_v, hysteresis, celsius, _ = state
+        soc, fast_v, slow_v, hysteresis, celsius = state
         factor = cell.diaphragm_by_soc.at(soc) * cell.diaphragm_by_temperature.at(celsius)
         ohm = cell.contact_ohm + cell.diaphragm_ohm * factor
         source_v = cell.ocv_v.at(soc) + hysteresis * cell.hysteresis_v.at(soc) - fast_v - slow_v
@@ -39,11 +39,11 @@ def test_a_cell_follows_its_differential_equations(variant):
         return current_a, source_v - current_a * ohm
 
     def rates(_, state, power_w):
-        soc, fast_v, slow_v, hysteresis, celsius, lagged_a = state
+        soc, fast_v, slow_v, hysteresis, celsius = state
         current_a, voltage_v = circuit(state, power_w)
         way = "discharge_ohm" if power_w > 0 else "charge_ohm"
         drive_a = current_a * cell.polarisation_by_temperature.at(celsius)
-        x = max(abs(lagged_a) / 330, 1e-9)
+        x = max(abs(current_a) / 330, 1e-9)
         side_a = 0.066 * np.exp(11 * (voltage_v - 2.23) + 0.06 * (celsius - 25))
         side_a += 0.007 * 660 / 720 * 2 ** ((celsius - 25) / 10)
         heat_w = (current_a + side_a) * cell.ocv_v.at(soc) - power_w
@@ -53,10 +53,9 @@ def test_a_cell_follows_its_differential_equations(variant):
             (drive_a * getattr(cell.slow, way).at(soc) - slow_v) / 200,
             (-np.sign(power_w) - hysteresis) * abs(current_a) / capacity_as / 0.05,
             (heat_w - 2 * (celsius - 10)) / 29_700,
-            (current_a - lagged_a) / 10,
         ]
 
-    state = [0.6, 0, 0, 0, 10, 0]
+    state = [0.6, 0, 0, 0, 10]
     for power_w, duration_s in ((450, 150), (-400, 100), (30, 20)):
         state = solve_ivp(rates, (0, duration_s), state, args=(power_w,), rtol=1e-7, atol=1e-9).y[
             :, -1
@@ -67,6 +66,19 @@ def test_a_cell_follows_its_differential_equations(variant):
         assert bench.truth("temperature_c") == pytest.approx(state[4], abs=1e-3)
         assert bench.truth("cell_voltage_min_v") == pytest.approx(
             circuit(state, power_w)[1], abs=1e-4
+        )
+
+
+@pytest.mark.parametrize("step_s", [1.0, 60.0])
+def test_far_above_its_knee_the_fast_branch_rises_to_the_tafel_voltage_and_no_further(step_s):
+    """A fitted cell must behave as the fit's equation has it."""
+    cell = {"activation_knee_a": 10, "fast": {"discharge_ohm": 1e-3}}
+    bench = Bench(spread=ALIKE, initial_soh=1.0, step_s=step_s, cell_overrides=cell)
+    for steps in (1, 2):
+        bench.draw(200)
+        tafel_v = 1e-3 * 10 * np.arcsinh(bench.truth("current_a") / 10)
+        assert bench.battery.cells["polarisation_v"][0] == pytest.approx(
+            -np.expm1(-steps * step_s / 10) * tafel_v, rel=0.02
         )
 
 
