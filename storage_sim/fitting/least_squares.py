@@ -54,6 +54,12 @@ def _chosen_rows(weights: FloatArray, share: float) -> np.ndarray:
     return usable[np.arange(len(usable)) * 0.6180339887498949 % 1 < share]
 
 
+def _cycle_starts(soc: FloatArray) -> np.ndarray:
+    """The first row, and each that leaves a full charge."""
+    full = soc > 0.995
+    return np.append(True, full[:-1] & ~full[1:])[: len(soc)]
+
+
 class _Problem:
     def __init__(
         self,
@@ -72,6 +78,8 @@ class _Problem:
             self.logs.append(Regressors(record, soc, capacity_ah, names, rows))
             weights.append(weight[rows] * weight.sum() / (weight[rows].sum() or 1))
         self.weights = np.concatenate(weights)
+        starts = np.concatenate([_cycle_starts(log.soc[log.rows]) for log in self.logs])
+        self.cycle_starts, self.cycle = np.flatnonzero(starts), np.cumsum(starts) - 1
         self.measured_v = np.concatenate([log.record.voltage_v[log.rows] for log in self.logs])
         self.scale = np.sqrt(self.weights) / (0.02 * priors.span_v)
         self.prior_rows, self.prior_targets = priors.equations(priors.first_guess(names))
@@ -86,11 +94,20 @@ class _Problem:
         starts = np.cumsum([len(POINTS[name]) for name in self.names])[:-1]
         return dict(zip(self.names, np.split(values, starts), strict=True))
 
+    def whitened(self, columns: FloatArray) -> FloatArray:
+        """Generalised least squares, for rows that share a random offset within each cycle."""
+        if level_v := self.priors.cycle_level_v:
+            precision = self.scale[:, None] ** 2
+            total = np.add.reduceat(precision, self.cycle_starts)
+            means = np.add.reduceat(columns * precision, self.cycle_starts) / total
+            columns = columns - (means * (1 - 1 / np.sqrt(1 + level_v**2 * total)))[self.cycle]
+        return np.asarray(columns * self.scale[:, None])
+
     def solve(self, searched: FloatArray) -> FloatArray:
         """Finds the tables for this shape, and returns every residual in standard deviations."""
         self.columns = np.vstack([log.columns(to_shape(searched)) for log in self.logs])
-        rows = np.vstack([self.columns * self.scale[:, None], self.prior_rows])
-        targets = np.concatenate([self.measured_v * self.scale, self.prior_targets])
+        rows = np.vstack([self.whitened(self.columns), self.prior_rows])
+        targets = np.append(self.whitened(self.measured_v[:, None]), self.prior_targets)
         self.information = rows.T @ rows
         gram = self.to_values.T @ self.information @ self.to_values
         moment = self.to_values.T @ (rows.T @ (targets - rows @ self.floor))

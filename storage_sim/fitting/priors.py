@@ -19,6 +19,7 @@ LEAST_TEMPERATURE_SPAN_K = 15
 # Half of the gap that Shu et al. measured.
 _LEAD_ACID_HALF_GAP_V = 0.0273
 _IRON_PHOSPHATE_HALF_GAP_V = 0.015
+_ACTIVATION_S = 20
 _ALIKE_SOC = np.array([0.3, 0.5, 0.7, 0.9])
 
 
@@ -54,6 +55,7 @@ def step_resistance_ohm(records: Sequence[Record], capacity_ah: float) -> float 
 class Priors:
     span_v: float
     ohm: float
+    ohmic_share: tuple[float, float]  # of `ohm`: its usual value, and its standard deviation
     lead_acid: bool
     half_gap_v: tuple[float, float]  # its usual value, and its standard deviation
     fixed_slopes: bool
@@ -67,6 +69,12 @@ class Priors:
     def least_ocv_slope_v(self) -> float:
         """Lead-acid's OCV follows its acid, which is used up evenly: it has no plateau."""
         return 0.15 if self.lead_acid else 0.02 * self.span_v
+
+    @property
+    def cycle_level_v(self) -> float:
+        """Lead-acid's voltage shifts from cycle to cycle as its acid stratifies. Between cycles at
+        different currents, that must not be taken for a resistance."""
+        return 0.002 if self.lead_acid else 0.0
 
     def with_time_constants(self, fast_s: float, slow_s: float) -> "Priors":
         """They are kept within their bounds, and no longer searched."""
@@ -134,8 +142,9 @@ class Priors:
             gap_ohm = (size_ohm[half] + guess[other][other_half]) / 2
             return [*rows, ((unit[[half]] - units[other][[other_half]]) / gap_ohm, 0.0)]
         # A prior that grew with its guess would let a slow test pass hysteresis off as resistance.
-        std_ohm = self.ohm / 2 if name == "ohmic" else 2 * min(size_ohm[half], self.ohm)
-        return [*rows, (unit[[half]] / std_ohm, self.ohm / 2 / std_ohm)]
+        branch_share = 0.5, 2 * min(size_ohm[half] / self.ohm, 1)
+        usual, std = self.ohmic_share if name == "ohmic" else branch_share
+        return [*rows, (unit[[half]] / (std * self.ohm), usual / std)]
 
 
 def choose_priors(
@@ -156,8 +165,7 @@ def choose_priors(
     knee_a = knee_c * count.capacity_ah
     usual = Shape(fast_s, 20 * fast_s, knee_a, hysteresis_soc, per_k, slow_per_k)
     # A longer lag would be fitted to drift, and no estimator could know its starting voltage.
-    # With a lower knee the plant, whose activation lags the current, would part from its BMS.
-    lowest = Shape(0.2, 20, 0.1 * count.capacity_ah, 0.002, -0.01, -0.01)
+    lowest = Shape(0.2, 20, (0.02 if lead_acid else 0.1) * count.capacity_ah, 0.002, -0.01, -0.01)
     highest = Shape(600, 1800, 1000 * count.capacity_ah, 0.08, 0.08, 0.08)
     if count.voltages.chemistry in ("Li-ion", "LFP"):
         # Lithium diffuses over minutes. A drive cycle would spend both branches on its pulses, and
@@ -172,4 +180,8 @@ def choose_priors(
     half_gap_v = _LEAD_ACID_HALF_GAP_V * lead_acid, 0.02 * span_v
     if count.voltages.chemistry == "LFP":
         half_gap_v = _IRON_PHOSPHATE_HALF_GAP_V, 0.7 * _IRON_PHOSPHATE_HALF_GAP_V
-    return Priors(span_v, ohm, lead_acid, half_gap_v, fixed_slopes, np.array(free), *searched)
+    # Between slow samples lead-acid's activation settles too, and makes most of a step in voltage.
+    ohmic = (0.15, 0.075) if lead_acid and step_s > _ACTIVATION_S else (0.5, 0.5)
+    return Priors(
+        span_v, ohm, ohmic, lead_acid, half_gap_v, fixed_slopes, np.array(free), *searched
+    )

@@ -45,6 +45,17 @@ def test_lead_acid_at_lower_currents(campaign, lead_cell, tmp_path, current_a, r
     assert result.comparison["soc_error_max_pct"][0] < 4
 
 
+def test_lead_acid_from_midway_at_a_current_that_the_fit_did_not_see(campaign, tmp_path):
+    cell = storage_sim.fit(part(campaign, tmp_path / "a.csv", 0, 47), 17, cells_in_series=6).cell
+    rows = campaign.loc[slice(*DISCHARGES_H[2.0])].query("current > 1")
+    drawn = np.cumsum(rows["current"] * np.diff(rows.index, prepend=rows.index[0]))
+    rows.assign(soc=1 - drawn / drawn.max()).iloc[len(rows) // 3 :].to_csv(
+        tmp_path / "b.csv", index=False
+    )
+    scores = storage_sim.estimate(tmp_path / "b.csv", cell, reference_column="soc").comparison
+    assert scores["soc_error_mean_pct"][0] < 1.5 and scores["soc_error_max_pct"][0] < 3
+
+
 def test_a_charge_measures_the_capacity_where_no_discharge_is_whole(campaign, tmp_path):
     cell = storage_sim.fit(part(campaign, tmp_path / "a.csv", 3, 23), 17, cells_in_series=6).cell
     assert cell.capacity_ah == pytest.approx(19.7, rel=0.03)
