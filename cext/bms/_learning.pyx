@@ -9,10 +9,10 @@ from variants cimport address, block_field, field_slices
 cdef extern from "bms/learning.h" nogil:
     ctypedef struct learning_model:
         double window_s, window_soc
-        double start[13]
-        double start_std[13]
-        double drift_per_s[13]
-        double drift_per_soc[13]
+        double start[14]
+        double start_std[14]
+        double drift_per_s[14]
+        double drift_per_soc[14]
         double curve_v, curve_soc, overvoltage_share, renewal_soc, loop_error, diffusion_error
         double voltage_variance, hidden_loss, change_std, first_change_odds, change_odds
         double full_current_a, empty_current_a, empty_voltage_v

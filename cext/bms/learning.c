@@ -31,10 +31,11 @@ INLINE mask take_voltage(const window *now, knowledge *known, vec voltage_v, vec
                          vec travel, mask measured, mask floating) {
     const double least_reach = 0.01, reach_per_std = 1.2;
     const knowledge prior = *known;
+    const vec charge_gain = vexp(prior.mean[CHARGE_GAIN]);
     vec soc = prior.mean[SOC], std = vsqrt(VARIANCE(&prior, SOC));
     for (int turn = 0;; turn++) {
         const vec reach = vmax(splat(reach_per_std) * std, splat(least_reach));
-        const line circuit = linearise(now, clamp(soc, -0.05, 1), reach, celsius);
+        const line circuit = linearise(now, clamp(soc, -0.05, 1), reach, celsius, charge_gain);
         if (now->opens_log)
             guess_past(now, known, &circuit);
         else
@@ -60,6 +61,7 @@ INLINE void keep_physical(knowledge *known) {
     x[LOOP] = vmax(vmin(x[LOOP], 2 * x[LOOP_GAP]), -2 * x[LOOP_GAP]);
     x[LOOP_RATE] = clamp(x[LOOP_RATE], -2, 2);
     x[DIFFUSION_RATE] = clamp(x[DIFFUSION_RATE], -2, 2);
+    x[CHARGE_GAIN] = clamp(x[CHARGE_GAIN], -2, 2);
     x[DIFFUSION_GAIN] = clamp(x[DIFFUSION_GAIN], 0.05, 20);
     x[QUICK_GAIN] = clamp(x[QUICK_GAIN], 0.05, 20);
 }

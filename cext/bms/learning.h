@@ -5,7 +5,7 @@
 
 #include "imm.h"
 
-/* The states, in the order of storage_sim/estimation/filters/learning.py. */
+/* The states, in the order of storage_sim/estimation/filters/learning_model.py. */
 enum {
     SOC,
     INVERSE_CAPACITY, /* rated capacity over the present one */
@@ -17,6 +17,7 @@ enum {
     DIFFUSION_GAIN,   /* factor */
     DIFFUSION_RATE,   /* logarithm of a factor */
     QUICK_GAIN,       /* factor on the ohmic and the fast resistance */
+    CHARGE_GAIN,      /* logarithm of a further factor on both branches, on charge */
     CURVE_ERROR,      /* errors of shape, in standard deviations: of the OCV, */
     DISCHARGE_ERROR,  /* and of the overvoltage in each direction */
     CHARGE_ERROR,
@@ -25,9 +26,9 @@ enum {
 
 typedef struct {
     double window_s, window_soc; /* an update is due after either */
-    double start[13], start_std[13];
+    double start[LEARNT], start_std[LEARNT];
     /* Variance gained in a second, and as the SOC moves by one. */
-    double drift_per_s[13], drift_per_soc[13];
+    double drift_per_s[LEARNT], drift_per_soc[LEARNT];
     double curve_v, curve_soc, overvoltage_share, renewal_soc, loop_error, diffusion_error;
     double voltage_variance;
     double hidden_loss; /* of capacity, which the voltage may not show */

@@ -20,16 +20,22 @@ typedef struct {
 /* The nominal circuit's voltages under the window's currents, at one SOC. */
 typedef struct {
     vec emf_v, half_gap_v, quick_v, diffusion_v, fast_ohm, slow_ohm[2], transient_v;
+    vec charge_v[2]; /* what the charge makes of each branch */
 } voltages;
 
-static __attribute__((noinline)) voltages voltages_at(const window *now, vec soc, vec celsius) {
-    const circuit nominal = nominal_circuit(now->type, now->tables, ANY_WINDOWS, 1, soc, celsius);
+static __attribute__((noinline)) voltages voltages_at(const window *now, vec soc, vec celsius,
+                                                      vec charge_gain) {
+    circuit nominal = nominal_circuit(now->type, now->tables, ANY_WINDOWS, 1, soc, celsius);
+    nominal.branch_ohm[CHARGE][FAST] *= charge_gain;
+    nominal.branch_ohm[CHARGE][SLOW] *= charge_gain;
     /* The OCV goes on beyond empty and full, so that an estimate there is still pulled back. */
     voltages at = {
         .emf_v = nominal.emf_v + nominal.emf_slope_v * (soc - clamp(soc, 0, 1)),
         .half_gap_v = nominal.half_gap_v,
         .fast_ohm = nominal.branch_ohm[DISCHARGE][FAST],
-        .slow_ohm = {nominal.branch_ohm[DISCHARGE][SLOW], nominal.branch_ohm[CHARGE][SLOW]}};
+        .slow_ohm = {nominal.branch_ohm[DISCHARGE][SLOW], nominal.branch_ohm[CHARGE][SLOW]},
+        .charge_v = {nominal.branch_ohm[CHARGE][FAST] * splat(now->fast_a[CHARGE]),
+                     nominal.branch_ohm[CHARGE][SLOW] * splat(now->slow_a[CHARGE])}};
     vec fast_v = {0};
     for (int way = 0; way < 2; way++) {
         fast_v += nominal.branch_ohm[way][FAST] * splat(now->fast_a[way]);
@@ -48,16 +54,18 @@ static __attribute__((noinline)) voltages voltages_at(const window *now, vec soc
 /* The circuit at one SOC, with the slopes by which the voltage may tell the SOC: secants across
    `reach` to each side. */
 typedef struct {
-    vec soc, reach, emf_slope_v, diffusion_slope_v, bend_v;
+    vec soc, reach, emf_slope_v, quick_slope_v, diffusion_slope_v, bend_v;
     voltages at;
 } line;
 
-INLINE line linearise(const window *now, vec soc, vec reach, vec celsius) {
+INLINE line linearise(const window *now, vec soc, vec reach, vec celsius, vec charge_gain) {
     const vec high = vmax(vmin(soc + reach, splat(1)), soc),
               low = vmin(vmax(soc - reach, splat(0)), soc);
-    line fitted = {.soc = soc, .reach = reach, .at = voltages_at(now, soc, celsius)};
-    const voltages above = voltages_at(now, high, celsius), below = voltages_at(now, low, celsius);
+    line fitted = {.soc = soc, .reach = reach, .at = voltages_at(now, soc, celsius, charge_gain)};
+    const voltages above = voltages_at(now, high, celsius, charge_gain),
+                   below = voltages_at(now, low, celsius, charge_gain);
     fitted.emf_slope_v = (above.emf_v - below.emf_v) / (high - low);
+    fitted.quick_slope_v = (above.quick_v - below.quick_v) / (high - low);
     fitted.diffusion_slope_v = (above.diffusion_v - below.diffusion_v) / (high - low);
     fitted.bend_v = above.emf_v - fitted.at.emf_v - fitted.emf_slope_v * (high - soc);
     return fitted;
@@ -170,10 +178,11 @@ INLINE void diffuse(const window *now, knowledge *known, const line *circuit, ve
                            square(slope_v * circuit->reach / 2)) +
                       pick(floating, square(splat(0.05) * circuit->at.emf_v), splat(0));
     move_state(known, DIFFUSION, x[DIFFUSION] + moved * ahead_v,
-               &(gradient){4,
-                           {DIFFUSION, DIFFUSION_GAIN, DIFFUSION_RATE, SOC},
+               &(gradient){5,
+                           {DIFFUSION, DIFFUSION_GAIN, DIFFUSION_RATE, SOC, CHARGE_GAIN},
                            {1 - moved, moved * drive_v, (1 - moved) * spans * ahead_v,
-                            moved * x[DIFFUSION_GAIN] * slope_v}},
+                            moved * x[DIFFUSION_GAIN] * slope_v,
+                            moved * x[DIFFUSION_GAIN] * circuit->at.charge_v[SLOW]}},
                noise);
 }
 
@@ -189,21 +198,25 @@ INLINE mask observe_voltage(const window *now, knowledge *known, const line *cir
     const vec shift = splat(model->curve_soc) * (1 - splat(0.8) * circuit->soc);
     const vec curve_v = vsqrt(square(aged * splat(model->curve_v)) + square(shift * slope_v));
     const vec load_v = x[QUICK_GAIN] * at->quick_v + x[DIFFUSION];
-    /* Where the slow branch rises steeply, the place of that rise is in doubt by this SOC. */
+    /* Where the polarisation rises steeply, the place of that rise is in doubt by this SOC. */
     const double rise_soc = 0.004;
     const vec error_v = splat(model->overvoltage_share) * vabs(load_v) +
-                        splat(rise_soc) * vabs(circuit->diffusion_slope_v);
+                        splat(rise_soc) * vabs(circuit->diffusion_slope_v + circuit->quick_slope_v);
     const vec out_v = pick(load_v > 0, error_v, splat(0)), in_v = out_v - error_v;
     const vec expected_v = at->emf_v + x[OCV_OFFSET] + x[LOOP] * at->half_gap_v -
                            x[QUICK_GAIN] * at->quick_v - x[DIFFUSION] +
                            slope_v * (x[SOC] - circuit->soc) + curve_v * x[CURVE_ERROR] +
                            out_v * x[DISCHARGE_ERROR] + in_v * x[CHARGE_ERROR];
     const gradient by = {
-        8,
-        {SOC, OCV_OFFSET, LOOP, QUICK_GAIN, DIFFUSION, CURVE_ERROR, DISCHARGE_ERROR, CHARGE_ERROR},
-        {slope_v, splat(1), at->half_gap_v, -at->quick_v, splat(-1), curve_v, out_v, in_v}};
+        9,
+        {SOC, OCV_OFFSET, LOOP, QUICK_GAIN, CHARGE_GAIN, DIFFUSION, CURVE_ERROR, DISCHARGE_ERROR,
+         CHARGE_ERROR},
+        {slope_v, splat(1), at->half_gap_v, -at->quick_v, -x[QUICK_GAIN] * at->charge_v[FAST],
+         splat(-1), curve_v, out_v, in_v}};
     const double transient_error = 0.3; /* the fast branch's time constant is not learnt here */
+    /* The quick resistances' shape is too rough to tell the SOC by, so its slope counts as noise. */
     const vec noise = splat(model->voltage_variance) + square(2 * circuit->bend_v) +
+                      square(circuit->quick_slope_v * circuit->reach / 2) +
                       square(splat(transient_error) * at->transient_v) +
                       square(splat(now->unknown_fast_a) * at->fast_ohm);
     const double gate = 4;

@@ -3,7 +3,6 @@ the truth to do so; the BMS learns from its sensors alone."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +17,10 @@ from storage_sim.plant.battery import Battery
 _LONG_STEP_S, _SETTLING_STEP_S = 600.0, 60.0
 _MOST_STEPS = 150
 # Pulses as (C-rate, seconds), sampled every second, on discharge and then on charge. Each mode of
-# the filter learns from its own direction, so each direction has two levels.
+# the filter learns its branches from its own direction, so each direction has two levels.
 _PULSES = [(0.02, 2), *[(0.4, 1), (0.02, 1)] * 3, (0.4, 8), (0.02, 8)]
 _TEST_C, _CHARGE_C = 0.1, 0.15
-_SWITCH_SAMPLES = 15
+_SWITCH_S = 15
 _DELIVERED_SOC, _FULL_SOC = 0.97, 0.999
 # A charge that is to be taken back again stays out of the slow taper above this.
 _TAPER_SOC = 0.85
@@ -109,10 +108,8 @@ class Rig:
     def _pulse(self) -> tuple[FloatArray, FloatArray]:
         """Returns the BMS's view of each cell's ohmic resistance and each string's temperature."""
         self._estimator.forget_circuit()
-        with self._battery.stepping_by(1.0):
-            for sign, (rate_c, seconds) in product((1, -1), _PULSES):
-                for _ in range(seconds):
-                    self._draw(sign * rate_c, pulsed=True)
+        pulses = [(sign * rate_c, seconds) for sign in (1, -1) for rate_c, seconds in _PULSES]
+        self._sample_each_second(pulses, pulsed=True)
         # The first rest ends the SOH window that the pulses opened, and the second fills one.
         with self._battery.stepping_by(max(_LONG_STEP_S, self._estimator.soh_window_s)):
             self._draw(0, pulsed=True)
@@ -138,14 +135,21 @@ class Rig:
             self._move_to(np.minimum(soc + depth, np.maximum(soc, _TAPER_SOC)))
             self._rest(2)
             self._move_to(soc)
+        # The run starts from rest, so the BMS must see the slow branch come to it.
+        with battery.stepping_by(max(_LONG_STEP_S, 3 * battery.cell.slow.time_constant_s)):
             self._rest(3)
 
     def _switch(self, *rates_c: float) -> None:
         """A step of the current, sampled every second as in service. It is all that shows the
         resistance of a cluster that dispatch spares."""
+        self._sample_each_second([(rate_c, _SWITCH_S) for rate_c in rates_c])
+
+    def _sample_each_second(self, levels: list[tuple[float, int]], *, pulsed: bool = False) -> None:
+        """Each level is a C-rate and its seconds."""
         with self._battery.stepping_by(1.0):
-            for rate_c in np.repeat(rates_c, _SWITCH_SAMPLES).tolist():
-                self._draw(rate_c)
+            for rate_c, seconds in levels:
+                for _ in range(seconds):
+                    self._draw(rate_c, pulsed=pulsed)
 
     def _rest(self, steps: int) -> None:
         for _ in range(steps):

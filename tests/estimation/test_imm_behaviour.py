@@ -96,6 +96,7 @@ def test_a_failed_filter_resets_alone_and_is_counted(field):
 
 def test_missing_voltages_leave_charge_counting():
     bench = settled_bench()
+    bench.step(0)  # The slow filter re-centres SOC at this sample.
     start, std = bench.bms.cells["soc"], bench.bms.cells["soc_std"]
     drawn_as = 0
     for _ in range(600):

@@ -22,7 +22,7 @@ STRAIGHT = NO_LEAKAGE | {
     "diaphragm_by_soc": 1,
     **{f"{name}_by_temperature": 1 for name in ("diaphragm", "polarisation", "capacity")},
 }
-SOC, INVERSE, OFFSET, LOOP, GAP, RATE, SLOW, SLOW_GAIN, SLOW_RATE, QUICK, CURVE, OUT, IN = range(13)
+SOC, INVERSE, OFFSET, LOOP, GAP, RATE, SLOW, SLOW_GAIN, SLOW_RATE, QUICK, CHARGE, CURVE = range(12)
 POWER_W = np.concatenate([regulation(30), np.full(40, 300), regulation(30, seed=1)])
 
 
@@ -51,7 +51,7 @@ def dense_filter():
     p = SimpleNamespace(**learning_model(bench.settings, bench.cell, MonitorSettings()))
     x, spread = np.array(p.start), np.diag(p.start_std)
     spread[LOOP, GAP] = x[LOOP] * spread[GAP, GAP]
-    covariance, fast_a = spread @ spread.T, 0.0
+    covariance, fast_a = spread @ spread.T, np.zeros(2)
     for current_a, voltage_v in samples():
         drawn = current_a * STEP_S / (3600 * 660)
         travel = abs(drawn * x[INVERSE])
@@ -63,7 +63,8 @@ def dense_filter():
             y[SOC] -= drawn * x[INVERSE]
             y[LOOP] += (1 - np.exp(-loops * np.exp(x[RATE]))) * (-np.sign(drawn) * x[GAP] - x[LOOP])
             lag = 1 - np.exp(-STEP_S / 200 * np.exp(x[SLOW_RATE]))
-            y[SLOW] += lag * (x[SLOW_GAIN] * R2 * current_a - x[SLOW])
+            ohm = R2 * np.exp(x[CHARGE] * (current_a < 0))
+            y[SLOW] += lag * (x[SLOW_GAIN] * ohm * current_a - x[SLOW])
             y[CURVE:] *= 1 - renewed
             return y
 
@@ -74,7 +75,8 @@ def dense_filter():
         ahead[[LOOP, GAP]] = 1, np.sign(drawn)
         product = 2 * covariance[RATE, RATE] * (ahead @ covariance @ ahead)
         noise[LOOP] = moved * (product + (2 - moved) * p.loop_error**2)
-        noise[SLOW] = lag * (2 - lag) * (1e-8 + (p.diffusion_error * R2 * current_a) ** 2)
+        factor = np.exp(x[CHARGE] * (current_a < 0))
+        noise[SLOW] = lag * (2 - lag) * (1e-8 + (p.diffusion_error * factor * R2 * current_a) ** 2)
         noise[CURVE:] = renewed * (2 - renewed) * np.clip(2 * x[CURVE:] ** 2, 1, 25)
         # The gain drifts before it drives the slow branch; the other drifts come after their use.
         covariance[SLOW_GAIN, SLOW_GAIN] += noise[SLOW_GAIN]
@@ -82,20 +84,19 @@ def dense_filter():
         slopes = jacobian(move, x)
         x, covariance = move(x), slopes @ covariance @ slopes.T + np.diag(noise)
 
-        fast_a += -np.expm1(-STEP_S / 10) * (current_a - fast_a)
-        quick_v = R0 * current_a + R1 * fast_a
+        fast_a += -np.expm1(-STEP_S / 10) * ([max(current_a, 0), min(current_a, 0)] - fast_a)
+        fast_v = R1 * fast_a * [1, np.exp(x[CHARGE])]
+        quick_v = R0 * current_a + fast_v.sum()
         load_v = p.overvoltage_share * (x[QUICK] * quick_v + x[SLOW])
         by = np.zeros(len(x))
         by[[SOC, OFFSET, LOOP, QUICK, SLOW]] = 0.2, 1, GAP_V, -quick_v, -1
         by[CURVE:] = p.curve_v * (1 + 20 * abs(1 - 1 / x[INVERSE])), max(load_v, 0), min(load_v, 0)
-        variance = (
-            by @ covariance @ by + p.voltage_variance + (0.3 * R1 * (current_a - fast_a)) ** 2
-        )
+        innovation_v = voltage_v - 1.95 - by @ x
+        by[CHARGE] = -x[QUICK] * fast_v[1]
+        transient_v = factor * R1 * current_a - fast_v.sum()
+        variance = by @ covariance @ by + p.voltage_variance + (0.3 * transient_v) ** 2
         gain = covariance @ by / variance
-        x, covariance = (
-            x + gain * (voltage_v - 1.95 - by @ x),
-            covariance - np.outer(gain, gain) * variance,
-        )
+        x, covariance = x + gain * innovation_v, covariance - np.outer(gain, gain) * variance
     return x, np.sqrt(np.diag(covariance))
 
 
