@@ -21,7 +21,7 @@ LOOK_H = 0.38 * HOURS_PER_YEAR
 _SHORTEST_LOOK_H = 1000.0
 # A jump delivers what its window did, so it ends once this share of the plant has left for good.
 _MOST_LEAVING = 0.1
-# New cells for a cluster that is this healthy would not save the service.
+# New cells for a cluster that stays this healthy until the next look would not save the service.
 _AS_NEW = 0.9
 # A contract moves in this many steps of the first one. It is raised by two at least.
 _CONTRACT_STEPS = 40
@@ -111,13 +111,13 @@ class Owner:
             changes = (raises or not holds) and power_mw != sold_mw
             return Remedy(new, power_mw) if changes else None
         if not holds:
-            for string in self._candidates():
+            for string in self._candidates(soon_h * self._ages):
                 new[string] = True
                 if safe_mw(later_h) >= sold_mw:
                     break
         return Remedy(new, sold_mw) if new.any() else None
 
-    def _candidates(self) -> list[int]:
+    def _candidates(self, hours: float) -> list[int]:
         """Empty racks from unit to unit, or else the most worn clusters first."""
         if self._settings.policy == "add-clusters":
             order = np.argsort(np.concatenate([np.arange(n) for n in self._sizes]), kind="stable")
@@ -126,5 +126,6 @@ class Owner:
         health = np.where(
             self._slow.faults.retired, -np.inf, self._outlook.health(soh, account.soh_capacity)
         )
-        health[(soh > _AS_NEW) & (account.soh_capacity > _AS_NEW) & np.isfinite(health)] = np.inf
+        as_new = (soh - account.expected_wear(hours) > _AS_NEW) & (account.soh_capacity > _AS_NEW)
+        health[as_new & np.isfinite(health)] = np.inf
         return [string for string in np.argsort(health).tolist() if health[string] < np.inf]
