@@ -1,17 +1,26 @@
 """The BMS's errors on the simulated plant, and single against double precision over a day.
-`python benchmarks/accuracy.py [full|seeds|lives|precision]`"""
+`python benchmarks/accuracy.py [full|seeds|modes|lives|precision]`"""
 
 import dataclasses
 import sys
+from itertools import product
 
 import numpy as np
 
+from storage_sim.cell_model.files import load_cell
 from storage_sim.cosim.simulation import Simulation
 from storage_sim.scenario.files import load_scenario
 from storage_sim.studies.lives.course import Course
 from storage_sim.studies.lives.summary import life_summary
 from storage_sim.system import assembly
 
+# The BMS's settings were chosen on lower seeds.
+_UNSEEN_SEEDS = range(101, 111)
+# Each seed is another batch of cells, so one unit of the plant is enough.
+_ONE_UNIT = {
+    "wind-hydro": {"plant.units": 1},
+    "fcr-replay": {"plant.units": 1, "service.power_mw": 3.5},
+}
 COLUMNS = {
     "soc_error_mean_pct": ".2f",
     "soc_error_max_pct": ".1f",
@@ -51,18 +60,27 @@ def full() -> None:
 
 
 def seeds() -> None:
-    """Each seed is another batch of cells, so one unit of the plant is enough. The BMS's settings
-    were chosen on lower seeds."""
-    for name, keys in (("wind-hydro", {}), ("fcr-replay", {"service.power_mw": 3.5})):
-        for commissioning in (True, False):
-            keys |= {"plant.units": 1, "estimator.commissioning": commissioning}
-            runs = [_run(name, keys | {"seed": seed}) for seed in range(101, 111)]
-            _print(f"`{name}`" + ", not commissioned" * (not commissioning), runs)
+    for name, commissioning in product(_ONE_UNIT, (True, False)):
+        keys = _ONE_UNIT[name] | {"estimator.commissioning": commissioning}
+        runs = [_run(name, keys | {"seed": seed}) for seed in _UNSEEN_SEEDS]
+        _print(f"`{name}`" + ", not commissioned" * (not commissioning), runs)
+
+
+def modes() -> None:
+    """The BMS is given the preset, and the true cells may charge harder than that."""
+    cell = load_cell("lead-carbon-660")
+    for name, factor, method in product(_ONE_UNIT, (1, 2), ("imm-ukf", "ukf")):
+        keys = _ONE_UNIT[name] | {"estimator.cell": cell.name, "estimator.method": method}
+        for branch in ("fast", "slow"):
+            ohm = [factor * value for value in getattr(cell, branch).charge_ohm.value]
+            keys[f"plant.cell_overrides.{branch}.charge_ohm.value"] = ohm
+        runs = [_run(name, keys | {"seed": seed}) for seed in _UNSEEN_SEEDS]
+        _print(f"`{name}`, charge × {factor}, `{method}`", runs)
 
 
 def lives() -> None:
     summaries = []
-    for seed in range(101, 111):
+    for seed in _UNSEEN_SEEDS:
         keys = {"plant.units": 1, "plant.clusters": 8, "service.power_mw": 9 / 11, "seed": seed}
         course = Course(load_scenario("aged-fleet", keys), threads=1)
         course.run()
@@ -102,7 +120,7 @@ def precision() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (full, seeds, lives, precision)}
+    parts = {part.__name__: part for part in (full, seeds, modes, lives, precision)}
     print("| Case |", " | ".join(COLUMNS), "|")
     for name in sys.argv[1:] or parts:
         parts[name]()

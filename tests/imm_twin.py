@@ -10,6 +10,7 @@ from storage_sim.estimation.filters.imm import kernel_model
 CC, CV, DISCHARGE = range(3)
 MEAN_WEIGHTS = np.array([0] + [1 / 6] * 6)
 COVARIANCE_WEIGHTS = np.array([2] + [1 / 6] * 6)
+LEAST, MOST = [0.1] * 3 + [0.2] * 2, [10] * 3 + [5] * 2
 
 
 def outer(a, b):
@@ -140,7 +141,7 @@ class Twin(Equations):
         variances = [p.initial_soc_variance, *[p.initial_polarisation_variance] * 2]
         self.covariance = np.tile(np.diag(variances), (cells, 3, 1, 1))
         self.probability = np.full((cells, 3), 1 / 3)
-        self.regime, self.slow_current, self.drift = DISCHARGE, 0.0, np.zeros(3)
+        self.regime, self.slow_current, self.drift = DISCHARGE, 0.0, 0.0
         self.branches, self.sensitivities = np.zeros((2, cells, 2))
         self.corrections, self.trend = np.zeros((2, cells))
 
@@ -184,11 +185,16 @@ class Twin(Equations):
         return np.exp(-(innovation**2) / variance / 2) / np.sqrt(variance)
 
     def hand_over(self, last, mode):
-        covariance = self.theta_covariance
-        ignorant = covariance[:, mode, 0, 0] > 4 * covariance[:, last, 0, 0]
-        doubt = np.diag(np.array(self.p.prior_variance) * [0, 1, 1, 1, 1, 0] / 100)
-        self.theta[ignorant, mode] = self.theta[ignorant, last]
-        covariance[ignorant, mode] = 2 * covariance[ignorant, last] + doubt
+        """The marginals of the offset and of R_d are replaced; the conditionals stay."""
+        theta, covariance = self.theta[:, mode], self.theta_covariance[:, mode]
+        for i in (5, 0):
+            moved = self.theta[:, last, i] - theta[:, i]
+            wanted = self.theta_covariance[:, last, i, i]
+            covariance[:, i, i] = np.max([covariance[:, i, i], wanted, moved**2 / 4], axis=0)
+            slope = covariance[:, i] / covariance[:, i, [i]]
+            theta += slope * moved[:, None]
+            covariance += outer(slope, slope) * (wanted - covariance[:, i, i])[:, None, None]
+        theta[:, :5] = np.clip(theta[:, :5], LEAST, MOST)
 
     def identify(self, dt, current, voltage, model):
         p, mode = self.p, self.regime
@@ -201,8 +207,8 @@ class Twin(Equations):
         excited = abs(current - self.slow_current) > p.excitation_a and not self.steep
         self.slow_current += -np.expm1(-dt / p.time_constant_s[1]) * (current - self.slow_current)
         if excited:
-            covariance[:, 5, 5] += self.drift[mode]
-            self.drift[mode] = 0
+            covariance[:, 5, 5] += self.drift
+            self.drift = 0.0
             rates = theta[:, 3:5].copy()
             self.least_squares(dt, current, voltage, model, theta, covariance)
             self.branches += self.sensitivities * (theta[:, 3:5] - rates)
@@ -239,8 +245,7 @@ class Twin(Equations):
         excess = np.maximum(self.trend**2 - 3.5**2 / 128, 0)
         doubt = weight * lever**2 * excess * 0.05 * p.prior_variance[0]
         covariance[:, 0, 0] += doubt * (covariance[:, 0, 0] < p.prior_variance[0])
-        least, most = [0.1] * 3 + [0.2] * 2, [10] * 3 + [5] * 2
         for i in range(5):
-            back = np.clip(theta[:, i], least[i], most[i]) - theta[:, i]
+            back = np.clip(theta[:, i], LEAST[i], MOST[i]) - theta[:, i]
             theta += covariance[:, i] * (back / covariance[:, i, i])[:, None]
-        theta[:, :5] = np.clip(theta[:, :5], least, most)
+        theta[:, :5] = np.clip(theta[:, :5], LEAST, MOST)

@@ -119,7 +119,12 @@ INLINE vec soc_std(const imm_model *model, const context *now, const evidence *s
     return variance * inverse_sqrt(variance);
 }
 
-INLINE mask filter_is_sound(const imm_model *model, const block *cell, const belief *fused) {
+/* Keeps what a filter made of the sample, and returns the cells whose filter is still sound. */
+INLINE mask take_estimate(const imm_model *model, const context *now, const evidence *seen,
+                          const belief *fused, vec voltage_v, mask outlier, block *cell) {
+    cell->voltage_model_v = voltage_v;
+    if (!model->learning) cell->soc_std = soc_std(model, now, seen, fused);
+    cell->outliers = pick(outlier, cell->outliers + 1, splat(0));
     const vec probe = cell->soc_std + fused->covariance[0] + cell->voltage_model_v;
     const vec least = vmin(fused->covariance[pair(1, 1)], fused->covariance[pair(2, 2)]);
     return (vabs(probe) < splat(1e12)) & (least > 0) &
@@ -161,8 +166,18 @@ INLINE cell_estimate report(const imm_model *model, const context *now, const ci
     return estimate;
 }
 
-/* The sums for a regression of the voltage on the current, each less its slow mean. */
-INLINE void note_swing(const context *now, const evidence *seen, block *cell) {
+/* The OCV less the measured voltage. */
+INLINE vec drop_v(const evidence *seen) {
+    return (seen->nominal.emf_v - seen->voltage_v) + seen->hysteresis_v;
+}
+
+/* Sums the filter's corrections of the OCV, and the terms of a regression of the voltage on the
+   current, each less its slow mean. */
+INLINE void note_sample(const imm_model *model, const real *tables, const context *now,
+                        const evidence *seen, block *cell) {
+    if (model->identify)
+        cell->corrections_v +=
+            lookup(tables, OCV, locate_in(cell->soc, now->likely.soc)) - seen->nominal.emf_v;
     const vec swing_v = pick(seen->measured, seen->voltage_v - cell->slow_voltage_v, splat(0));
     const mask begun = cell->slow_voltage_v > 0;
     const vec moved_v = pick(begun, splat(now->slow_pace) * swing_v, swing_v);
@@ -196,7 +211,7 @@ static void start(const imm_model *model, const void *tables, const void *weight
     const lags none = {0};
     cluster->regime = now.regime;
     cluster->slow_current_a = cluster->window_s = cluster->age_s = cluster->drawn_soc = 0;
-    memset(cluster->offset_drift, 0, sizeof cluster->offset_drift);
+    cluster->offset_variance = 0;
     memset(cluster->swing_sums, 0, sizeof cluster->swing_sums);
     totals sum = empty_totals();
     for (int b = 0; b < block_count; b++) {

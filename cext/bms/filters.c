@@ -133,32 +133,28 @@ INLINE void update_block(const filter_string *string, const context *now, const 
     const encounter met = take_sample(&step, state, &move, kept);
     prefetch(&next->fit[OWN], sizeof(identified) / sizeof(vec), 0, 1);
     keep_in_range(&step, cell, state, kept);
-    cell->voltage_model_v = met.voltage_v;
-    if (!model->learning) cell->soc_std = soc_std(model, now, &seen, state);
-    cell->outliers = pick(met.outlier, cell->outliers + 1, splat(0));
+    mask sound = take_estimate(model, now, &seen, state, met.voltage_v, met.outlier, cell);
 
     if (model->identify) {
-        const vec drop_v = (seen.nominal.emf_v - voltage_v) + seen.hysteresis_v;
         cell->probability[OWN] = splat(1);
         if (options->arx) {
-            identify_arx(model, now, &plan->rules, &seen, &lag, drop_v - cell->corrections_v,
+            identify_arx(model, now, &plan->rules, &seen, &lag, drop_v(&seen) - cell->corrections_v,
                          &kept->form, &cell->fit[OWN]);
         } else {
             advance_regressors(plan, now, &seen.nominal, &lag, cell);
             if (now->excited) {
                 lesson found;
-                regress(plan, now, &seen.nominal, cell, drop_v, seen.measured, &found);
+                regress(plan, now, &seen.nominal, cell, drop_v(&seen), seen.measured, &found);
                 refit(plan, now, &found, cell);
             }
         }
-        cell->corrections_v += lookup(tables, OCV, locate(cell->soc)) - seen.nominal.emf_v;
     }
     cell->diaphragm_sum += (cell->fit[OWN].value[DIAPHRAGM] - 1) * splat(now->step_s);
     for (int mode = 0; mode < MODES; mode++)
         cell->probability[mode] = splat(mode == string->cluster->regime);
 
-    note_swing(now, &seen, cell);
-    const mask sound = filter_is_sound(model, cell, state) & fit_is_sound(cell, &cell->fit[OWN]);
+    note_sample(model, tables, now, &seen, cell);
+    sound &= fit_is_sound(cell, &cell->fit[OWN]);
     const vec relaxing_v = pick(sound, relaxing(&lag, state), splat(0));
     const vec weight = ((const vec *)string->weights)[b];
     close_step(model, tables, now, cell, sound, temperature_c, weight, string->cluster);

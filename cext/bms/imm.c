@@ -106,11 +106,9 @@ INLINE verdict judge(const imm_model *model, const context *now, int mode, block
 
 INLINE void take_verdict(const imm_model *model, const context *now, const verdict *fused,
                          const belief *state, block *cell, progress *done) {
-    cell->voltage_model_v = fused->voltage_v;
-    if (!model->learning) cell->soc_std = soc_std(model, now, &done->seen, state);
-    cell->outliers = pick(fused->outlier, cell->outliers + 1, splat(0));
+    done->sound =
+        take_estimate(model, now, &done->seen, state, fused->voltage_v, fused->outlier, cell);
     done->relaxing_v = relaxing(&done->lag, state);
-    done->sound = filter_is_sound(model, cell, state);
 }
 
 /* The usual step: one mode, and a model that is taken as exact. */
@@ -154,20 +152,13 @@ static __attribute__((noinline)) void fuse(const imm_model *model, const context
     take_verdict(model, now, &done->weighted, &mixed, cell, done);
 }
 
-INLINE vec drop_v(const evidence *seen) {
-    return (seen->nominal.emf_v - seen->voltage_v) + seen->hysteresis_v;
-}
-
 /* Returns the cells that are not sound. */
 INLINE mask note_block(const imm_model *model, const real *tables, const context *now, block *cell,
                        progress *done) {
-    if (model->identify)
-        cell->corrections_v +=
-            lookup(tables, OCV, locate_in(cell->soc, now->likely.soc)) - done->seen.nominal.emf_v;
     for (int k = 0; k < now->running; k++)
         cell->diaphragm_sum += cell->probability[now->mode[k]] *
                                (cell->fit[now->mode[k]].value[DIAPHRAGM] - 1) * splat(now->step_s);
-    note_swing(now, &done->seen, cell);
+    note_sample(model, tables, now, &done->seen, cell);
     done->sound &= fit_is_sound(cell, &cell->fit[now->regime]);
     done->relaxing_v = pick(done->sound, done->relaxing_v, splat(0));
     return ~done->sound;
@@ -196,7 +187,7 @@ INLINE void update_group(const imm_model *model, const real *tables, const conte
                 for (int k = 0; k < now->sources; k++)
                     prefetch(&next[b].filter[now->source[k]], sizeof(belief) / sizeof(vec), 0, 1);
             if (model->identify && regime != now->last_regime)
-                hand_over(model, &cells[b].fit[now->last_regime], &cells[b].fit[regime]);
+                hand_over(&cells[b].fit[now->last_regime], &cells[b].fit[regime]);
             if (now->opens_window) update_capacity(model, tables, cells + b, temperature_c[b]);
             if (now->mixes) interact(now, cells + b);
         }

@@ -37,8 +37,7 @@ typedef struct {
 typedef struct {
     /* Carried between steps. */
     double regime, slow_current_a, window_s, hysteresis_std, age_s, drawn_soc;
-    double regime_s[3];     /* time in each regime during the SOH window */
-    double offset_drift[3]; /* variance that each mode's offset has gained since its last update */
+    double offset_variance; /* that the fit's offset has gained since its last update */
     double swing_sums[3];   /* of the current's swing about its slow mean, to the powers 0 to 2 */
     /* The string's ohmic resistance when new, over the nominal one, and its relative error. */
     double new_ratio, new_ratio_std;

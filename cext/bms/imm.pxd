@@ -27,8 +27,7 @@ cdef extern from "bms/imm.h" nogil:
 
     ctypedef struct imm_cluster:
         double regime, slow_current_a, window_s, hysteresis_std, age_s, drawn_soc
-        double regime_s[3]
-        double offset_drift[3]
+        double offset_variance
         double swing_sums[3]
         double new_ratio, new_ratio_std, new_warmth
         double pulse_spent_as, last_step_s, activation

@@ -77,11 +77,8 @@ static __attribute__((noinline, unused)) void close_window(const imm_model *mode
                                                            const real *tables, const context *now,
                                                            block *cell, vec temperature_c) {
     const double contact = model->contact_ohm / model->diaphragm_ohm;
-    /* The modes learn from different samples, so their errors average out; the sensors' do not. */
-    vec variance = square(splat(model->resistance_bias * (1 + contact)));
-    for (int mode = 0; mode < MODES; mode++)
-        variance +=
-            square(splat(now->regime_s[mode] / now->window_s)) * cell->fit[mode].covariance[0];
+    vec variance = cell->fit[now->regime].covariance[0] +
+                   square(splat(model->resistance_bias * (1 + contact)));
     /* In units of the nominal R_d, for a cell that was nominal when new. */
     const vec ohmic = (splat(1 + contact) + cell->diaphragm_sum * splat(1 / now->window_s)) *
                       splat(1 / now->string->new_ratio);

@@ -1,5 +1,5 @@
-/* Online identification within the IMM: only the mode that the string is in learns from
-   a sample. */
+/* Online identification within the IMM: the mode that the string is in learns from a sample, and
+   passes on what the modes share. */
 #ifndef IMM_IDENTIFY_H
 #define IMM_IDENTIFY_H
 
@@ -24,22 +24,32 @@ INLINE vec ohmic_resistance(const imm_model *model, const circuit *nominal, cons
     return splat(model->contact_ohm) + fit->value[DIAPHRAGM] * nominal->diaphragm_ohm;
 }
 
-/* A mode that has seen little starts from what the last mode learnt. Otherwise a rare mode, such
-   as constant voltage, would report its prior as the cell's health. */
-static __attribute__((noinline, unused)) void hand_over(const imm_model *model,
-                                                        const identified *from, identified *to) {
-    const mask ignorant = to->covariance[0] > 4 * from->covariance[0];
-    if (!any(ignorant)) return;
+/* `to` takes one parameter's mean and variance from `from`, and keeps the distribution of the
+   others given that one. A change that `to` could not have expected is drift, and says nothing of
+   the others. */
+INLINE void share_parameter(int shared, const identified *from, identified *to) {
+    const vec moved = from->value[shared] - to->value[shared];
+    const vec wanted = from->covariance[pair(shared, shared)];
+    vec *variance = &to->covariance[pair(shared, shared)];
+    *variance = vmax(vmax(*variance, wanted), square(moved / 2));
+    const vec gained = wanted - *variance, precision = 1 / *variance;
+    vec slope[PARAMETERS];
+    UNROLL
+    for (int i = 0; i < PARAMETERS; i++) slope[i] = to->covariance[pair(i, shared)] * precision;
+    UNROLL
     for (int i = 0; i < PARAMETERS; i++) {
-        to->value[i] = pick(ignorant, from->value[i], to->value[i]);
-        for (int j = 0; j <= i; j++) {
-            /* The branches may truly differ between modes; the diaphragm does not. */
-            const int branch = i == j && i != DIAPHRAGM && i != OFFSET;
-            const vec widened = 2 * from->covariance[pair(i, j)] +
-                                splat(branch ? model->prior_variance[i] / 100 : 0);
-            to->covariance[pair(i, j)] = pick(ignorant, widened, to->covariance[pair(i, j)]);
-        }
+        to->value[i] += slope[i] * moved;
+        UNROLL
+        for (int j = 0; j <= i; j++) to->covariance[pair(i, j)] += slope[i] * slope[j] * gained;
     }
+}
+
+/* A cell has one diaphragm and one error of SOC, whichever way its current flows. Only the branches
+   differ between modes. */
+static __attribute__((noinline, unused)) void hand_over(const identified *from, identified *to) {
+    share_parameter(OFFSET, from, to);
+    share_parameter(DIAPHRAGM, from, to);
+    bound_factors(to);
 }
 
 /* What the identification of all of a string's cells shares in a step. */

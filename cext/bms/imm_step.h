@@ -15,7 +15,6 @@ typedef struct {
     double slow_pace, swing_a; /* how far slow means move; the current less its own */
     const imm_cluster *string;
     windows likely;
-    const double *regime_s;
     double quick_share, slow_share; /* of one independent sample of the model's error */
     int regime, last_regime, charging, may_float, excited, settling, opens_window, closes_window;
 } context;
@@ -83,13 +82,9 @@ INLINE void plan_identification(const imm_model *model, imm_cluster *cluster, co
     cluster->swing_sums[0] += 1;
     cluster->swing_sums[1] += now->swing_a;
     cluster->swing_sums[2] += now->swing_a * now->swing_a;
-    for (int mode = 0; mode < MODES; mode++)
-        cluster->offset_drift[mode] += model->offset_variance_per_s * now->step_s +
-                                       model->offset_variance_per_soc * throughput;
-    if (now->excited) {
-        now->offset_drift = cluster->offset_drift[now->regime];
-        cluster->offset_drift[now->regime] = 0;
-    }
+    cluster->offset_variance +=
+        model->offset_variance_per_s * now->step_s + model->offset_variance_per_soc * throughput;
+    if (now->excited) now->offset_drift = cluster->offset_variance, cluster->offset_variance = 0;
 }
 
 INLINE void plan_doubt(const imm_model *model, imm_cluster *cluster, double throughput,
@@ -141,9 +136,6 @@ INLINE context begin_step(const imm_model *model, imm_cluster *cluster, const im
     cluster->hysteresis_std = now.hysteresis_std;
 
     now.opens_window = cluster->window_s == 0;
-    if (now.opens_window) memset(cluster->regime_s, 0, sizeof cluster->regime_s);
-    cluster->regime_s[now.regime] += now.step_s;
-    now.regime_s = cluster->regime_s;
     now.window_s = cluster->window_s + now.step_s;
     now.closes_window = now.window_s >= model->soh_window_s * (1 - 1e-9);
     cluster->window_s = now.closes_window ? 0 : now.window_s;

@@ -113,7 +113,7 @@ class EstimatorSettings(Settings):
     )
     resistance_bias: float = key(
         0.003,
-        "Expected relative error of any resistance; it widens SOH's band.",
+        "Expected relative error of any resistance; it widens SOH's band, unless commissioned.",
         "assumed",
         ge=0,
         le=1,

@@ -1,6 +1,7 @@
 """A BMS that is not told the cell: its bands hold without commissioning, and it is right with."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from life_plants import small_fleet
 
@@ -67,6 +68,58 @@ def test_commissioning_finds_the_truth(truth):
     assert errors["soh_error_mean_pct"] < 2.5 and errors["soh_band_coverage"] > 0.8
     assert errors["capacity_error_mean_pct"] < 2
     assert errors["resistance_ratio_error_mean_pct"] < 2
+
+
+def pooled_errors(method, charge_factor):
+    keys = {"plant.units": 1, "plant.clusters_per_unit": 2, "plant.packs_per_cluster": 3}
+    keys |= {"service.power_mw": 0.058, "estimator.cell": "lead-carbon-660"}
+    for name in ("fast", "slow"):
+        charge_ohm = scaled(getattr(NOMINAL, name).charge_ohm, charge_factor)
+        keys[f"plant.cell_overrides.{name}.charge_ohm"] = charge_ohm
+    summaries = []
+    for seed in range(1, 9):
+        scenario = load_scenario("fcr-replay", keys | {"estimator.method": method, "seed": seed})
+        simulation = Simulation(scenario, threads=1)
+        simulation.advance()
+        summaries.append(simulation.summary()["estimation"])
+    return pd.DataFrame(summaries).mean()
+
+
+def test_a_cell_that_charges_twice_as_hard_as_believed_is_where_the_modes_gain():
+    modes, single = (pooled_errors(method, 2) for method in ("imm-ukf", "ukf"))
+    assert modes["soc_error_mean_pct"] < 1 and modes["soc_band_coverage"] > 0.85
+    assert modes["soh_error_mean_pct"] < 0.9 * single["soh_error_mean_pct"]
+
+
+def test_on_a_cell_that_charges_as_believed_the_modes_lose_next_to_nothing():
+    modes, single = (pooled_errors(method, 1) for method in ("imm-ukf", "ukf"))
+    assert modes["soh_error_mean_pct"] < 1.1 * single["soh_error_mean_pct"]
+
+
+def test_hours_of_one_sided_agc_do_not_mislead_the_mode_that_waited(shared):
+    signal = shared / "data/regulation/pjm_signal_2017-08-01_02_2s.csv"
+    keys = {"service.name": "agc", "service.signal_file": str(signal), "duration_s": 6 * 3600}
+    keys |= {"plant.units": 1, "plant.clusters_per_unit": 4, "plant.packs_per_cluster": 5}
+    simulation = Simulation(
+        load_scenario("fcr-replay", keys | {"service.power_mw": 0.2, "seed": 3}), threads=1
+    )
+    simulation.advance()
+    assert simulation.summary()["estimation"]["soh_error_max_pct"] < 5
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        {"slow": {"time_constant_s": 1800}},
+        {"fast": {"charge_ohm": NOMINAL.slow.charge_ohm.model_dump()}, "activation_knee_a": 20},
+    ],
+    ids=["a slow branch of half an hour", "a fast branch that soars near full"],
+)
+def test_commissioning_suits_cells_like_fitted_lead_acid(cell):
+    keys = {"estimator.cell_overrides": cell, "estimator.commissioning": True}
+    errors = after_regulation(storage_of(keys, cell_overrides=cell), steps=300)
+    assert errors["soc_error_mean_pct"] < 0.6 and errors["soc_band_coverage"] > 0.85
+    assert errors["capacity_error_mean_pct"] < 1.5 and errors["soh_error_mean_pct"] < 2.5
 
 
 @pytest.mark.parametrize("commissioning", [True, False])

@@ -35,7 +35,8 @@ _STEEPEST_SHARE = 0.2
 _UNLIKELY = 0.01
 # Beside their noise, pulses on new cells miss a string's resistance by this share, and by more
 # the more of the fast branch settles before the first sample.
-_PULSE_ERROR = 0.004
+_PULSE_ERROR = 0.003
+_THERMOMETER_OFFSET_K = 0.5
 
 
 def steep_soc(cell: Cell) -> float:
@@ -68,6 +69,15 @@ def _relaxation_variance(settings: EstimatorSettings, cell: Cell) -> float:
     return (settings.learns * share * branch_v) ** 2 / cell.slow.time_constant_s
 
 
+def _resistance_bias(settings: EstimatorSettings, cell: Cell) -> float:
+    """The sensors' gains cancel between two resistances that they both measured. The offset of a
+    pack's thermometer does not, as the first resistance is the whole string's."""
+    if not settings.commissioning:
+        return settings.resistance_bias
+    per_k = float(np.ptp(cell.diaphragm_by_temperature.at([20, 30]))) / 10
+    return _THERMOMETER_OFFSET_K * per_k * cell.diaphragm_ohm / cell.new_ohm
+
+
 def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
     """The fields of `imm_model` in cext/bms/imm.h."""
     modes, fit, error = settings.modes, settings.identification, settings.model_error
@@ -79,7 +89,7 @@ def kernel_model(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
         "voltage_variance": settings.voltage_noise_v**2,
         "current_variance": (settings.current_noise_c * cell.capacity_ah) ** 2,
         "voltage_bias_v": settings.voltage_bias_v,
-        "resistance_bias": settings.resistance_bias,
+        "resistance_bias": _resistance_bias(settings, cell),
         "soc_variance_per_s": settings.soc_drift**2,
         "soc_variance_per_soc": settings.soc_drift_per_cycle**2,
         "polarisation_variance": settings.polarisation_noise_v**2,
@@ -158,8 +168,10 @@ class ImmUkf:
     def take_as_new(self, ohmic_ohm: FloatArray, temperature_c: FloatArray) -> None:
         cell, layout = self._cell, self.cells.layout
         shares = layout.weights()[: layout.cells] / layout.series_cells
-        noise = np.linalg.norm(self.identification_std() * shares, axis=1)
-        noise *= (cell.end_of_life_ohm - cell.new_ohm) * self.clusters["new_ratio"] / ohmic_ohm
+        # The string is a sample of its batch, and the cells' scatter includes the pulses' noise.
+        scatter = (self.ohmic_ohm() / ohmic_ohm[:, None] - 1) ** 2 @ shares
+        noise = self.identification_std() * (cell.end_of_life_ohm - cell.new_ohm) / cell.new_ohm
+        noise = np.sqrt(np.maximum(scatter, noise**2 @ shares) / layout.series_cells)
         quickness = self.cells["fit[DYNAMIC_DISCHARGE].value[FAST_RATE]"] @ shares
         ratio = ohmic_ohm / cell.new_ohm
         self.cells["soh"] = soh_from_resistance(cell, self.ohmic_ohm() / ratio[:, None])
