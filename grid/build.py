@@ -1,4 +1,4 @@
-"""The grid as the rest of the package sees it, and how to make one."""
+"""The `Grid` protocol, and the factory that builds a replay or a closed loop from `[grid]`."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol

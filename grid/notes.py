@@ -1,4 +1,4 @@
-"""What the grid inferred, repaired or failed at, for the user to read."""
+"""The grid's notes and warnings for the user: what was inferred, repaired or failed."""
 
 MOST_NOTES = 100
 WARNING = "Warning: "

@@ -1,4 +1,4 @@
-"""Keeps what is slow to make."""
+"""A least-recently-used cache."""
 
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar

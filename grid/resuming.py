@@ -1,4 +1,4 @@
-"""A checkpoint goes on with the system that it was made with."""
+"""Resumes a checkpoint of format 1 on the network model that it was made with."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Shares a total among generators."""
+"""Redispatch: shares a total among generators in proportion to their headroom."""
 
 import numpy as np
 

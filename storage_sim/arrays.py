@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 FloatArray = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Columns = dict[str, FloatArray]
 
 # What `dump_state` returns and `load_state` takes: nested dicts of JSON values and NumPy arrays.
 State = dict[str, Any]
 
 
-def runs(chosen: NDArray[np.bool_]) -> NDArray[np.intp]:
+def runs(chosen: Mask) -> NDArray[np.intp]:
     """A row for each unbroken run of True: its first index, and the one after its last."""
     return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
 

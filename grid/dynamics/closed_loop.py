@@ -1,4 +1,4 @@
-"""A power system whose frequency answers to the storage."""
+"""The closed loop: a single-frequency power system model that responds to the storage's power."""
 
 import math
 from collections.abc import Sequence
@@ -97,7 +97,7 @@ class ClosedLoop(Resumable):
         self._publish()
 
     def _shadow(self, machines: Sequence[Machine]) -> Swing:
-        """The system as it was measured."""
+        """A copy of the system with no storage, which is made to follow the measured frequency."""
         return self._make_swing(self._settings.without_storage(), machines, notes=Notes())
 
     def advance(self, p_mw: Sequence[float], q_mvar: Sequence[float]) -> None:

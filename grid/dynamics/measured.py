@@ -1,4 +1,4 @@
-"""The imbalance that must have caused a measured frequency."""
+"""The power imbalance behind a measured frequency, found by inverting the swing equation."""
 
 import math
 from bisect import bisect_right
@@ -56,7 +56,7 @@ class MeasuredImbalance:
 
     @property
     def speed_pu(self) -> float:
-        """The measured one."""
+        """The measured speed deviation."""
         return self._shadow.fleet.speed_pu
 
     @property

@@ -1,4 +1,4 @@
-"""Frequency relays, which shed load and pumps and trip wind in stages."""
+"""Under-frequency load shedding (UFLS) and over-frequency tripping of wind, in stages."""
 
 import math
 from dataclasses import astuple, dataclass

@@ -1,4 +1,4 @@
-"""The machines in time, with their schedule, trips and relays."""
+"""Steps the swing equation, with the unit commitment, the trips and the frequency relays."""
 
 from collections.abc import Collection, Sequence
 
@@ -16,7 +16,7 @@ _TOTALS = ("load_shed_mwh", "load_shed_max_mw", "pumps_shed_mwh", "wind_tripped_
 
 
 class Swing:
-    """Each step is `prepare`, then `step` or `follow`."""
+    """The machines and relays of a closed loop. Each step is `prepare`, then `step` or `follow`."""
 
     def __init__(
         self,

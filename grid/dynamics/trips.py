@@ -1,4 +1,4 @@
-"""What trips, and when."""
+"""Contingencies: the generator and storage trips of a run, and the N-1 list for sizing."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from storage_sim.grid.networks.network import Network
 
 
 class Trip(NamedTuple):
-    """A storage unit is an element of the table `STORAGE`."""
+    """One contingency. A storage unit is an element of the table `STORAGE`."""
 
     time_s: float
     element: Element
@@ -24,7 +24,7 @@ class Trip(NamedTuple):
 
 
 class Trips:
-    """Call `trip` once the time has passed `next_s`."""
+    """A run's contingencies in order of time. Call `trip` once the time has passed `next_s`."""
 
     def __init__(
         self, events: Sequence[EventSettings], network: Network, dispatch: Dispatch, swing: Swing

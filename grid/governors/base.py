@@ -1,4 +1,4 @@
-"""What every kind of machine has: its table of keys, and a governor made from that table."""
+"""The base of a machine type: its scenario table, and the `Governor` protocol."""
 
 import math
 from typing import Any, ClassVar, NamedTuple, Protocol

@@ -1,4 +1,4 @@
-"""The system at time 0, as it was understood."""
+"""The system's inertia, spinning reserve and list of machines at time 0."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Which machines run, and at what power, as a generation record has it."""
+"""Unit commitment: which machines are online, and their set-points, from a generation record."""
 
 from collections.abc import Sequence
 

@@ -62,9 +62,8 @@ class Dispatch:
             )
             if abs(machine.power_mw * online - saved_mw) > 1e-4 * machine.rating_mva
         ]
-        return [f"machines were moved to balance within their ranges: {some(moved, 4)}"] * bool(
-            moved
-        )
+        cause = f"machines were moved to balance within their ranges: {some(moved, 4)}"
+        return [cause] if moved else []
 
     def _share(self, time_s: float, needed_mw: float) -> tuple[FloatArray, FloatArray]:
         online, given_mw = self.commitment.at(time_s)

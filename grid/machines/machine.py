@@ -1,4 +1,4 @@
-"""One synchronous machine or pump, as the closed loop understands it."""
+"""One synchronous machine or pump: its rating, power limits, inertia and governor."""
 
 from dataclasses import dataclass, replace
 

@@ -18,7 +18,7 @@ EXTREMES = ("voltage_min_pu", "voltage_max_pu", "loading_max_pct")
 
 
 class PowerFlows:
-    """Call `start` first. After a flow that does not converge, the last good one stands."""
+    """A run's AC power flows, from `start` on. If one fails, the last good one stands."""
 
     def __init__(self, prepared: Prepared, notes: Notes) -> None:
         self.model, self._maker = prepared

@@ -1,4 +1,4 @@
-"""A network in time: its wind and load, and a power flow whenever one is due."""
+"""A network with its wind and load profiles, and the schedule of its AC power flows."""
 
 import math
 from bisect import bisect_left
@@ -24,7 +24,7 @@ SAME_TIME_S = 1e-6
 
 
 class Network:
-    """Flows are due every `power_flow_step_s`, and straight after each event."""
+    """Its power flows are due every `power_flow_step_s`, and straight after each event."""
 
     def __init__(
         self, prepared: Prepared, settings: GridSettings, records: Records, seed: int, notes: Notes

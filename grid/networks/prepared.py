@@ -1,4 +1,4 @@
-"""A network that is ready to run. A study builds many grids on one, so the last few are kept."""
+"""A cache of solved networks, since a study builds many grids on one."""
 
 import copy
 import threading

@@ -1,4 +1,4 @@
-"""The flow of a network as its owner saved it, which a run's first flow is held against."""
+"""The base case: the power flow of a network as saved, with which a run's first is compared."""
 
 import logging
 import warnings

@@ -1,4 +1,4 @@
-"""What each event really moved."""
+"""The log of load steps, wind ramps and trips, with the power that each really moved."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from storage_sim.grid.signals.disturbances import Disturbances
 
 
 class EventLog:
-    """Call `update` once the disturbances' time has passed `next_s`."""
+    """The events so far. Call `update` once the disturbances' time has passed `next_s`."""
 
     def __init__(
         self, events: list[EventSettings], disturbances: Disturbances, notes: Notes

@@ -1,4 +1,4 @@
-"""A record as a smooth curve, for when its slope matters."""
+"""Spline interpolation of a frequency record, for a continuous rate of change (RoCoF)."""
 
 import math
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""What every law of wear provides. `laws.py` lists them; see docs/models/ageing.md.
+"""The base of an ageing law. `laws.py` lists them; see docs/models/ageing.md.
 
 A cell has two accounts, which grow in proportion to its stress: `cycling`, and `corrosion`, which
 stands for all calendar ageing. Each is a share of what would end the cell alone. The law turns them

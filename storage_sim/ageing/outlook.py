@@ -1,4 +1,4 @@
-"""What the believed law foresees for clusters of a known SOH and temperature."""
+"""The BMS's ageing forecast: rates of wear and remaining life, from SOH and temperature."""
 
 import math
 from dataclasses import dataclass

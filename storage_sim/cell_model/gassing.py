@@ -1,4 +1,4 @@
-"""Catches a law of gassing that was inherited from a cell of another voltage."""
+"""Refuses gassing parameters that were inherited from a cell of another voltage."""
 
 import math
 

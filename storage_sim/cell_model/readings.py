@@ -1,4 +1,4 @@
-"""All that passes from the plant to the BMS."""
+"""One step's sensor readings: all that passes from the plant to the BMS."""
 
 from dataclasses import dataclass
 from typing import Any

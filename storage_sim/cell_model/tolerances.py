@@ -1,4 +1,4 @@
-"""How far a real batch of cells lies from its datasheet."""
+"""Manufacturing tolerances: how far a batch of cells lies from its datasheet."""
 
 from storage_sim.settings import Settings, key
 

@@ -1,4 +1,4 @@
-"""What the terminal says of a finished run or life."""
+"""The terminal summary of a finished run or life."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""Frequency services, SOC management and dispatch. They see estimates only."""
+"""The energy management system (EMS): services, SOC management and dispatch, on estimates only."""

@@ -1,4 +1,4 @@
-"""From frequency and estimates to cluster set-points."""
+"""The EMS's top level: from frequency and the BMS's estimates to cluster set-points."""
 
 from array import array
 

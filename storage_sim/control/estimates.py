@@ -1,4 +1,4 @@
-"""All that the controller knows of the clusters."""
+"""The BMS's report to the EMS: each cluster's SOC, SOH and state of power."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self

@@ -1,4 +1,4 @@
-"""Refresh charges: whose turn it is, and the power that they take."""
+"""Refresh (equalising) charges: the clusters' rota, and the power that they take."""
 
 import math
 from collections.abc import Sequence

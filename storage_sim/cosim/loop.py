@@ -1,4 +1,4 @@
-"""What the two sides of a run exchange, tick by tick.
+"""The exchange of power and frequency between a run's grid and its storage, tick by tick.
 
 A tick is as long as the physics allows, since mosaik's scheduler costs more than a coupling step.
 """

@@ -1,1 +1,1 @@
-"""A cell and its ageing from what a maker prints."""
+"""A cell model and its ageing law from a maker's datasheet."""

@@ -1,4 +1,4 @@
-"""The cell that lasts as long as the datasheet says, and otherwise keeps close to its base.
+"""Fits a cell to a datasheet's discharge tables, with a preset as the prior.
 
 A table shows only when a discharge ends, and many cells would end alike. So each unknown is a
 departure from the base in units of its usual spread, and costs as much as a miss of a table.

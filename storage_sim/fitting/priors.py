@@ -1,4 +1,4 @@
-"""What the fit assumes where the logs are silent: smooth curves, and sizes usual for any cell."""
+"""The fit's priors: smooth curves, and resistances and time constants usual for the chemistry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

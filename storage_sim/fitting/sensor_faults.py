@@ -1,4 +1,4 @@
-"""What a field logger gets wrong and physics shows: frozen readings, and the current's offset."""
+"""Finds and corrects a field logger's faults: frozen readings, and the current sensor's offset."""
 
 from dataclasses import replace
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""What wear does to a cell's parameters. Each has a wear of its own: 0 when new, 1 when spent."""
+"""Degradation: factors on resistance, capacity and polarisation, from wears of 0 (new) to 1."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Brings the scenario's faults about, each at the start of a cell step."""
+"""Fault injection, at the start of a cell step."""
 
 import math
 

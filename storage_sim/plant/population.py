@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from storage_sim.arrays import FloatArray, random_stream
+from storage_sim.cell_model.bulk import MONTH_H
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.plant.batch import draw_batch, log_normal
 from storage_sim.plant.decline import decline
 from storage_sim.plant.settings import PlantSettings
-
-_MONTH_H = 30 * 24
 
 
 def per_cluster(value: float | tuple[float, ...], clusters: int) -> FloatArray:
@@ -66,7 +65,7 @@ def draw_cluster(
         correlated(capacity_normal, -ohmic_normal), spread.capacity
     )
     hysteresis = settings.initial_hysteresis
-    self_discharge_a = cell.self_discharge_per_month * cell.capacity_ah / _MONTH_H
+    self_discharge_a = cell.self_discharge_per_month * cell.capacity_ah / MONTH_H
     drawn = {
         "soc": _spread_soc(soc, spread.soc * stream.standard_normal(count)),
         "hysteresis": np.full(count, shared.hysteresis if hysteresis == "unknown" else hysteresis),

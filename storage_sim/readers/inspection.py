@@ -1,4 +1,4 @@
-"""How files will be read, whichever kind of input they are."""
+"""A preview of how files will be read, for `inspect`."""
 
 import datetime
 from collections.abc import Mapping, Sequence

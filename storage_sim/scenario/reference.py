@@ -1,4 +1,4 @@
-"""What the schemas say of each key, for `check --explain` and the reference pages."""
+"""Each key's unit, default and source, for `check --explain` and the reference pages."""
 
 import json
 from collections.abc import Iterator

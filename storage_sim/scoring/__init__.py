@@ -1,1 +1,1 @@
-"""Watches truth and estimates side by side, and judges a run. It steers nothing."""
+"""Compares estimates with the true states, and scores a run. Nothing here feeds back."""

@@ -1,10 +1,9 @@
-"""How far the BMS's healths are from the truth at this moment."""
+"""The errors of the BMS's SOH, capacity and resistance estimates at this moment."""
 
 import numpy as np
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.estimation.filters.estimator import BAND_SIGMAS
-from storage_sim.estimation.monitoring.checks import Mask
 from storage_sim.system.storage import Storage
 
 

@@ -1,4 +1,4 @@
-"""Watches the storage's truth and estimates side by side, for the record. It steers nothing."""
+"""Records the storage's true and estimated states for the time series."""
 
 from collections.abc import Callable
 

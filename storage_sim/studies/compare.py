@@ -12,12 +12,13 @@ from storage_sim.results.study_results import Comparison
 from storage_sim.scenario.files import Overrides, ScenarioSource, as_toml
 from storage_sim.scenario.own_code import refuse_code
 from storage_sim.studies.batch.case import Case, Outcome
-from storage_sim.studies.batch.runner import Progress, Runner
+from storage_sim.studies.batch.runner import Runner
 from storage_sim.studies.batch.study import open_study
 from storage_sim.studies.comparison.jobs import life_case, run_case
 from storage_sim.studies.comparison.paired import paired_differences
 from storage_sim.studies.comparison.uncertainty import check_ranges, life_range
 from storage_sim.studies.comparison.variants import Variant, load_variants
+from storage_sim.studies.progress import Progress
 from storage_sim.studies.ranges.publishing import publish_with_range
 from storage_sim.system import assembly
 

@@ -15,6 +15,7 @@ from storage_sim.cell_model.records import Record
 from storage_sim.documents import suggest, validate
 from storage_sim.errors import InputError
 from storage_sim.estimation.settings import EstimatorSettings, Method
+from storage_sim.fitting.circuits import Identification
 from storage_sim.readers.logs.battery_log import BatteryLog
 from storage_sim.reporting.logs.estimate_page import estimate_page
 from storage_sim.reporting.logs.string_section import string_section
@@ -36,7 +37,7 @@ from storage_sim.studies.logs.inputs import (
 from storage_sim.studies.logs.paged import Paged
 from storage_sim.studies.logs.sample_file import write_samples
 from storage_sim.studies.logs.string_watch import StringWatch
-from storage_sim.studies.logs.tracking import HEALTH_COLUMNS, REFITS, Refit, split_method, track
+from storage_sim.studies.logs.tracking import HEALTH_COLUMNS, REFITS, split_method, track
 
 _FILTERS: tuple[str, ...] = get_args(Method)
 _REFITTED = [name for name in _FILTERS if name not in ("imm-ukf", "coulomb")]
@@ -182,7 +183,7 @@ def _method_names(method: str | Sequence[str]) -> list[str]:
 
 def _settings(
     name: str, cell: Cell, record: Record, initial_soc: float | None, overrides: Mapping[str, Any]
-) -> tuple[EstimatorSettings, Refit | None]:
+) -> tuple[EstimatorSettings, Identification | None]:
     document = log_defaults(cell, record)
     if initial_soc is not None:
         document["initial_soc"] = initial_soc

@@ -6,8 +6,9 @@ from storage_sim.results.folder import OutputFolder
 from storage_sim.results.run_results import Results
 from storage_sim.scenario.files import Overrides, ScenarioSource, as_toml, load_scenario
 from storage_sim.scenario.fingerprint import fingerprint
-from storage_sim.studies.lives.course import Course, Progress
+from storage_sim.studies.lives.course import Course
 from storage_sim.studies.lives.summary import life_summary
+from storage_sim.studies.progress import Progress
 from storage_sim.studies.study_folder import publish, refuse_other_results, working_in
 
 

@@ -15,11 +15,11 @@ from storage_sim.scenario.files import Overrides, ScenarioSource, as_toml, load_
 from storage_sim.scenario.fingerprint import fingerprint
 from storage_sim.scenario.schema import Scenario
 from storage_sim.scoring.requirements import refresh_note
-from storage_sim.studies.batch.runner import Progress
 from storage_sim.studies.prequalification.bench import PlantBench
 from storage_sim.studies.prequalification.book import book_of
 from storage_sim.studies.prequalification.campaign import Campaign, Entry
 from storage_sim.studies.prequalification.trial import Outcome
+from storage_sim.studies.progress import Progress
 from storage_sim.studies.study_folder import publish, refuse_other_results, working_in
 from storage_sim.system import assembly
 

@@ -1,6 +1,6 @@
 """Runs one scenario into a result folder, with checkpoints."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -26,9 +26,8 @@ from storage_sim.scenario.files import (
     released_forms,
 )
 from storage_sim.scenario.fingerprint import fingerprint
+from storage_sim.studies.progress import Progress
 from storage_sim.studies.report import write_report
-
-Progress = Callable[[float, float], None]
 
 _CHECKPOINT = "checkpoint.npz"
 _CHECKPOINT_VERSION = 1

@@ -10,8 +10,8 @@ from storage_sim.results.study_results import Sizing
 from storage_sim.scenario.files import Overrides, ScenarioSource, as_toml, load_scenario
 from storage_sim.scenario.fingerprint import fingerprint
 from storage_sim.scenario.schema import Scenario
-from storage_sim.studies.batch.runner import Progress
 from storage_sim.studies.batch.study import open_study
+from storage_sim.studies.progress import Progress
 from storage_sim.studies.ranges.publishing import publish_with_range
 from storage_sim.studies.ranges.sampling import Sampling
 from storage_sim.studies.sizing import answer

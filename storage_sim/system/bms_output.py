@@ -1,4 +1,4 @@
-"""What the storage tells the controller: the BMS's estimates, for each cluster, at the grid."""
+"""The BMS's output to the EMS: each cluster's estimates and state of power, at the grid."""
 
 import numpy as np
 

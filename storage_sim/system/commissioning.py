@@ -1,5 +1,5 @@
-"""Tests that the cells go through outside the simulated time. The rig sets the power, and may know
-the truth to do so; the BMS learns from its sensors alone."""
+"""The site acceptance test and refresh charges, run outside the simulated time. The test rig may
+read the true state to set the power; the BMS learns from its sensors alone."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,10 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.estimation.filters.estimator import Estimator
 from storage_sim.estimation.filters.learning import Learning
-from storage_sim.estimation.monitoring.checks import Mask
 from storage_sim.estimation.monitoring.monitor import Monitor
 from storage_sim.plant.battery import Battery
 

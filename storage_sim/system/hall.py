@@ -1,4 +1,4 @@
-"""The hall's air, and what cooling, heating and the BMS draw. See docs/models/costs.md."""
+"""The battery hall's air temperature, and the auxiliary load. See docs/models/costs.md."""
 
 import math
 from typing import NamedTuple

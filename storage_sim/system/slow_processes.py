@@ -1,4 +1,4 @@
-"""What happens to the storage between its steps: wear, faults, the BMS's checks, replacements."""
+"""The storage's slow processes: ageing, faults, the BMS's diagnostics and replacements."""
 
 import math
 
@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.ageing.laws import law_of
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.cell_model.readings import Readings
 from storage_sim.estimation.filters.estimator import Estimator
-from storage_sim.estimation.monitoring.checks import Mask
 from storage_sim.estimation.monitoring.monitor import Monitor
 from storage_sim.plant.battery import Battery
 from storage_sim.plant.faults import Faults

@@ -1,4 +1,4 @@
-"""The storage under its controller: frequency in, power out."""
+"""The storage with its EMS: frequency in, power out."""
 
 import numpy as np
 

@@ -290,3 +290,11 @@ def test_a_start_is_on_the_same_clock_as_the_stamps(write):
     path = write(["time,load", *(f"{t},{t.hour}.0" for t in stamps(24, 3600))])
     with pytest.raises(InputError, match="have none"):
         read(path, start="2022-02-27 10:00+02:00")
+
+
+def test_a_date_that_does_not_fit_the_given_order_is_refused_and_not_swapped(tmp_path):
+    rows = [f"{day}.02.2023 12:00,{day}" for day in range(10, 16)]
+    (path := tmp_path / "data.csv").write_text("\n".join(["time,power", *rows]))
+    assert np.diff(read(path, date_order="dmy").time_s).tolist() == [86_400] * 5
+    with pytest.raises(InputError, match="another order than mdy"):
+        read(path, date_order="mdy")

@@ -1,1 +1,1 @@
-"""Frequency services: what the plant is asked for, and how well it answered."""
+"""Frequency services: the plant's power request, and the scoring of its delivery."""

@@ -1,4 +1,4 @@
-"""Power against frequency deviation."""
+"""The droop curve: power against frequency deviation."""
 
 from collections.abc import Iterable
 from itertools import pairwise

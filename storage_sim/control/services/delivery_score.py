@@ -1,4 +1,4 @@
-"""How closely, and how soon, delivered power followed what was due."""
+"""Delivery error and response time: how closely, and how soon, power followed what was due."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""How well the frequency was held, from a stream of samples."""
+"""Frequency quality from a stream of samples: RMS deviation, nadir, RoCoF and settling time."""
 
 import math
 from typing import Any

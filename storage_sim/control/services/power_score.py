@@ -1,10 +1,9 @@
-"""The power that the plant had at hand: its availability, and its margin."""
+"""Availability and power margin, from the plant's state of power."""
 
 import numpy as np
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.control.services.periods import Periods
-from storage_sim.control.services.reserve_score import Mask
 from storage_sim.control.services.rules import Rules
 
 SIDES = {"discharge": 1.0, "charge": -1.0}

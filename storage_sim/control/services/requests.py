@@ -1,4 +1,4 @@
-"""What a service is told, and what it answers."""
+"""The inputs and outputs of a service's step."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The energy held for one direction of a service, and when the rules let it be spent.
+"""The energy reserve in one direction of a service, and when the rules let it be spent.
 
 Energy is in seconds at full power, and activation is a share of that power.
 """
@@ -7,16 +7,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.control.services.exact_sums import add_up, running_sums
 from storage_sim.control.services.rules import ReserveRule, Rules
 
 # GB: what one settlement period drew is first due back in the fourth after it.
 _SETTLEMENT_S, _PERIODS_OF_GRACE = 1800.0, 4
-
-Mask = NDArray[np.bool_]
 
 
 class Rows(NamedTuple):

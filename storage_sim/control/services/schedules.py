@@ -1,4 +1,4 @@
-"""Declared power that steers the SOC back to its target."""
+"""SOC management: the baseline power that steers the SOC back to its target."""
 
 import math
 from typing import Protocol

@@ -1,4 +1,4 @@
-"""What lies between the grid and the controller, and between it and the converters."""
+"""Measurement and command path: the frequency meter's errors, and the control delays."""
 
 import math
 from collections import deque

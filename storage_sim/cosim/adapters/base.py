@@ -1,4 +1,4 @@
-"""What the simulators share: their clock, their entities and the reading of inputs."""
+"""The base of the mosaik simulators: their clock, their entities and the reading of inputs."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""What every estimation method offers."""
+"""The `Estimator` protocol, and the table of estimation methods."""
 
 from typing import Any, Protocol
 

@@ -1,11 +1,10 @@
-"""Carries the filters' health over what they could not see: a life's jump, or a dead sensor."""
+"""Time updates of the health estimates over unobserved spans: a life's jump, or a dead sensor."""
 
 import numpy as np
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.estimation.filters.estimator import MODES, Estimator
-from storage_sim.estimation.monitoring.checks import Mask
 
 # The standard deviation of the forecast, as a share of it.
 _FORECAST_ERROR = 0.5

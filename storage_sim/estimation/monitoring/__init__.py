@@ -1,1 +1,1 @@
-"""The BMS's slow work: alarms, capacity and remaining life."""
+"""The BMS's diagnostics: fault alarms, capacity checks and remaining life."""

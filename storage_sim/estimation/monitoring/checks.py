@@ -1,16 +1,13 @@
-"""Tests that tell a faulty cell or sensor from its healthy peers."""
+"""Fault detection: outlier tests of each cell and sensor against the rest of its string."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.cell_model.health import resistance_from_soh
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.estimation.filters.estimator import Estimator
 from storage_sim.estimation.monitoring.array_state import ArrayState
 from storage_sim.estimation.monitoring.settings import MonitorSettings
-
-Mask = NDArray[np.bool_]
 
 # The standard deviation of a normal distribution, in median absolute deviations.
 _STD_PER_MAD = 1.4826

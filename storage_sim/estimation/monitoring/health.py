@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.estimation.filters.estimator import BAND_SIGMAS, Estimator
 from storage_sim.estimation.monitoring.array_state import ArrayState
-from storage_sim.estimation.monitoring.checks import Mask, outliers
+from storage_sim.estimation.monitoring.checks import outliers
 from storage_sim.estimation.monitoring.settings import MonitorSettings
 
 # Ageing that takes longer than this is no sudden loss.

@@ -1,4 +1,4 @@
-"""The BMS's own account of each cluster's wear, by the law that it believes.
+"""The BMS's wear counter and remaining useful life for each cluster, by its own ageing law.
 
 SOH says how much is lost. The account says how much of that came from cycling, which sets how
 fast the rest will go.
@@ -8,11 +8,10 @@ import numpy as np
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.ageing.outlook import Outlook
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.estimation.filters.estimator import Estimator
 from storage_sim.estimation.filters.health_forecast import bridge_gap
 from storage_sim.estimation.monitoring.array_state import ArrayState
-from storage_sim.estimation.monitoring.checks import Mask
 
 _DUTY_MEMORY_H = 72.0
 # A refresh is no part of the duty. It is known by its SOC, until the cluster is back with the rest.

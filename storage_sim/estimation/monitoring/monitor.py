@@ -1,4 +1,4 @@
-"""The BMS's slow work: alarms, health and remaining life. A step only notes the currents."""
+"""Runs the BMS's diagnostics at their slow rate, and keeps its alarms. A step logs currents."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_sim.ageing.outlook import Outlook
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.readings import Readings
 from storage_sim.estimation.filters.estimator import Estimator
 from storage_sim.estimation.filters.health_forecast import borrow_health, doubt_resistance
-from storage_sim.estimation.monitoring.checks import CellChecks, CurrentCheck, Mask
+from storage_sim.estimation.monitoring.checks import CellChecks, CurrentCheck
 from storage_sim.estimation.monitoring.health import HealthHistory
 from storage_sim.estimation.monitoring.life_account import LifeAccount
 from storage_sim.estimation.monitoring.settings import MonitorSettings

@@ -1,4 +1,4 @@
-"""A log's own Ah counter, and where it knows better than the sampled current."""
+"""A log's own Ah counter, and the intervals in which it is better than the sampled current."""
 
 import re
 from dataclasses import dataclass

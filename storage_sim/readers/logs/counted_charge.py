@@ -1,4 +1,4 @@
-"""The charge of each interval, where a log's Ah counter has its say."""
+"""The charge of each interval, from the sampled current and the log's Ah counter."""
 
 import numpy as np
 

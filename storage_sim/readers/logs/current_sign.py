@@ -1,4 +1,4 @@
-"""Which way a logged current flows."""
+"""The sign convention of a logged current."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""What a frequency recorder writes and no grid does: spikes, outages and lifeless stretches."""
+"""Recorder faults in a frequency record: spikes, outages and frozen stretches."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Where a record has no samples, and what is done about it."""
+"""Gaps in a record, and how they are filled or refused."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

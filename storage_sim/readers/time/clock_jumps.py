@@ -1,4 +1,4 @@
-"""Jumps that the clock made and time did not: midnight, daylight saving, swapped dates."""
+"""Corrects jumps of a logger's clock: midnight, daylight saving, swapped day and month."""
 
 import datetime
 from itertools import pairwise

@@ -17,7 +17,10 @@ _MONTHS = (
 
 
 def day_number(text: str, order: str) -> int | None:
-    """Days since 1970, or None. `order` decides only what the spelling leaves open."""
+    """Days since 1970, or None. `order` decides only what the spelling leaves open.
+
+    dateutil and dateparser swap day and month without a word when a date does not fit the order.
+    """
     fields = re.findall(r"[0-9]+", unicodedata.normalize("NFKD", text))
     month = named_month(text)
     if len(fields) == 1 and len(fields[0]) == 8:

@@ -1,4 +1,4 @@
-"""Which of a summary's figures a comparison shows, in what order, unit and precision."""
+"""The summary figures that a comparison shows, with their order, unit and precision."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""What `inspect` says of a file, on the terminal and on a page with plots."""
+"""The output of `inspect` for a file, on the terminal and on a page with plots."""
 
 from collections.abc import Sequence
 

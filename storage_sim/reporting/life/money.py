@@ -1,4 +1,4 @@
-"""What a life costs and earns, and the reserve behind that. Older results have neither."""
+"""A life's sections on cost, revenue and reserve. Results of the first release have none."""
 
 import pandas as pd
 

@@ -1,4 +1,4 @@
-"""What the charts of an estimate share."""
+"""The time axis and the methods' lines that an estimate's charts share."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

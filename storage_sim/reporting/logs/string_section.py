@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from storage_sim.estimation.filters.estimator import BAND_SIGMAS
-from storage_sim.reporting.shared.figures import colour_bar, figure
+from storage_sim.reporting.shared.figures import DIVERGING, colour_bar, figure
 from storage_sim.reporting.shared.formats import MISSING, fixed, time_unit
 from storage_sim.reporting.shared.page import (
     Badge,
@@ -21,7 +21,6 @@ from storage_sim.reporting.shared.page import (
 )
 
 _MOST_SHOWN = 10
-_SCALE = ((0, "#a3352b"), (0.5, "#f8f8f7"), (1, "#15548b"))
 _HEADINGS = (
     "Cell",
     "Column",
@@ -74,7 +73,7 @@ def _map(soc_gaps: pd.DataFrame) -> Figure:
         "z": points,
         "zmin": -reach,
         "zmax": reach,
-        "colorscale": _SCALE,
+        "colorscale": DIVERGING,
         "colorbar": colour_bar("SOC gap (points)"),
         "hovertemplate": Markup("Cell %{y:.0f}: %{z:.1f} points<extra></extra>"),
     }

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from storage_sim.control.services.rules import RULES
-from storage_sim.reporting.shared.formats import counted, number, quantity
+from storage_sim.reporting.shared.formats import counted, digits_apart, number, quantity
 from storage_sim.reporting.shared.overview import Summary
+from storage_sim.reporting.shared.service import service_title
 
 
 def headline(summary: Summary) -> str:
-    name, tests = summary["service"], summary["tests"]
-    title = RULES[name].title if name in RULES else name
+    title, tests = service_title(summary["service"]), summary["tests"]
     if not tests:
         return f"There is no prequalification test to run for {title}."
     sold = f"{counted(len(tests), 'test')} for {quantity(summary['power_mw'], 'MW', 4)} of {title}"
@@ -31,9 +30,7 @@ def measured(check: dict[str, Any]) -> str:
         return "never"
     if abs(value) < 1e-3 * max(map(abs, limits)):
         value = round(value, 2)
-    # A miss must not be rounded onto its limit.
-    apart = (d for d in range(3, 9) if all(number(value, d) != number(x, d) for x in limits))
-    return quantity(value, check["unit"], next(apart, 5))
+    return quantity(value, check["unit"], digits_apart(value, limits, 3, 5))
 
 
 def misses(test: dict[str, Any]) -> list[str]:

@@ -8,15 +8,13 @@ from storage_sim.reporting.shared.figures import BLUE, INK, line
 from storage_sim.reporting.shared.formats import counted, duration, fixed, number
 from storage_sim.reporting.shared.modes import mode_areas
 from storage_sim.reporting.shared.page import Block, Chart, Section
-
-# The summary's SOC errors leave out this much of the start.
-_SETTLING_S = 300.0
+from storage_sim.scoring.estimation_score import SETTLING_S
 
 
 def charge_section(run: RunData) -> Section:
     errors = run.summary["estimation"]
-    settled = run.summary["duration_s"] >= _SETTLING_S
-    when = f"After the first {duration(_SETTLING_S)}" if settled else "At the end"
+    settled = run.summary["duration_s"] >= SETTLING_S
+    when = f"After the first {duration(SETTLING_S)}" if settled else "At the end"
     lead = (
         f"{when}, the battery management system (BMS) misjudges a cell's state of charge (SOC) by "
         f"{fixed(errors['soc_error_mean_pct'], 2)} percentage points on average, "
@@ -40,7 +38,7 @@ def _soc_chart(run: RunData, source: Decimator, title: str, caption: str) -> Cha
     band = run.band(source, "soc_low", "soc_high", "95 % band", 100)
     traces = [band, line(*estimated, "Estimated", BLUE), line(*true, "True", INK, dash="3px,2px")]
     # The BMS starts from a guess with a wide band, which would flatten all that follows.
-    start = min(0.02 * true.x[-1], _SETTLING_S / run.unit_s)
+    start = min(0.02 * true.x[-1], SETTLING_S / run.unit_s)
     settled = [y[x >= start] for x, y in (estimated, (band["x"], band["y"]))]
     shown = np.concatenate([true.y, *settled])
     low, high = np.nanmin(shown), np.nanmax(shown)
@@ -55,5 +53,7 @@ def _mode_chart(run: RunData) -> Chart:
     traces = mode_areas(run.plant, run.unit_s)
     chart = run.over_time(traces, "Probability (%)", height=230, y={"range": [0, 100]})
     caption = "How much the BMS trusts each of its three models of a cell, as a mean over all cells"
+    if run.scenario.estimator.method != "imm-ukf":
+        caption = "This method has one model, so these are the regimes measured, over all clusters"
     caption += " and over short intervals." if len(traces[0]["x"]) < run.plant.rows else "."
     return Chart("Mode probabilities", chart, caption)

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from numpy.typing import NDArray
 
 from storage_sim.reporting.run.data import RunData
-from storage_sim.reporting.shared.figures import BLUE, ORANGE, colour_bar, figure, line
+from storage_sim.reporting.shared.figures import BLUE, DIVERGING, ORANGE, colour_bar, figure, line
 from storage_sim.reporting.shared.formats import duration, fixed
 from storage_sim.reporting.shared.page import Chart, Figure, Section
 
@@ -15,7 +15,6 @@ from storage_sim.reporting.shared.page import Chart, Figure, Section
 _MAP_SHAPE = (250, 500)
 _BINS = 60
 _HEALTH_SCALE = ((0, "#7a2a0e"), (0.25, "#dd8a1f"), (0.5, "#e3edf3"), (1, BLUE))
-_ERROR_SCALE = ((0, "#a3352b"), (0.5, "#f8f8f7"), (1, "#15548b"))
 _COUNT_SCALE = ((0, "#a9cbe6"), (1, "#0d3a61"))
 
 Map = NDArray[np.float32]
@@ -42,7 +41,7 @@ def health_section(run: RunData) -> Section:
     # A stuck sensor's estimate, far above any true health, must not shift every colour.
     health = {"colorscale": _HEALTH_SCALE, "zmin": low, "zmax": float(np.nanmax(true)) + 0.1}
     reach = max(float(np.nanmax(np.abs(error))), 0.01)
-    signed = {"colorscale": _ERROR_SCALE, "zmin": -reach, "zmax": reach}
+    signed = {"colorscale": DIVERGING, "zmin": -reach, "zmax": reach}
     layout = "Each row is a cluster of cells in series."
     if any(size > most for size, most in zip(true.shape, _MAP_SHAPE, strict=True)):
         layout = "The plant is large, so each patch shows the worst of several neighbouring cells."

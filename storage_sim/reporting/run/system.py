@@ -3,9 +3,8 @@
 from typing import Any
 
 from storage_sim.reporting.shared.formats import duration, fixed, megas, number
+from storage_sim.reporting.shared.overview import Summary
 from storage_sim.reporting.shared.page import Block, Fold, Section, Table
-
-Summary = dict[str, Any]
 
 _MOST_UNFOLDED = 15
 _SHED = {"load_shed_mwh": "load", "pumps_shed_mwh": "pumping", "wind_tripped_mwh": "wind"}

@@ -1,1 +1,1 @@
-"""What every report is made of."""
+"""The page model, charts, tables and sections that all reports share."""

@@ -1,4 +1,4 @@
-"""The section that says what a result rests on. Its tables are generated from the schemas."""
+"""A report's section of assumptions and limits. Its tables are generated from the schemas."""
 
 import json
 from collections.abc import Iterator, Sequence

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from storage_sim.reporting.shared.formats import capitalised, number, quantity
+from storage_sim.reporting.shared.formats import capitalised, digits_apart, quantity
 from storage_sim.reporting.shared.page import Badge, Table, TableCell, Term
 from storage_sim.scoring.requirements import Checks, label
 
@@ -55,8 +55,7 @@ def _row(shown: Shown, explanation: str, check: dict[str, Any]) -> tuple[TableCe
     if value is not None and abs(value) < 1e-3 * abs(limit):
         value = round(value, 2)
     least = 4 if shown.unit in ("Hz", "pu") else 3
-    # A miss must not be rounded onto its limit.
-    digits = next((d for d in range(least, 9) if number(value, d) != number(limit, d)), least)
+    digits = digits_apart(value, [limit], least, least)
     bound = "≥" if check["bound"] == "min" else "≤"
     return (
         Term(shown.title, explanation),

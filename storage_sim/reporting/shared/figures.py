@@ -18,6 +18,8 @@ Trace = dict[str, Any]
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1a66a8", "#dd8a1f", "#2b8a6e", "#bf3f34", "#7c5cab"
 INK, GREY = "#1d2935", "#a3adb8"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b0d8", "#8a6a4a", GREY)
+# For a map of signed errors.
+DIVERGING = ((0, "#a3352b"), (0.5, "#f8f8f7"), (1, "#15548b"))
 _MUTED, _GRID = "#5a6775", "#e9edf1"
 _FONT = "-apple-system, BlinkMacSystemFont, Segoe UI, Roboto, Helvetica Neue, Arial, sans-serif"
 _AXIS = {

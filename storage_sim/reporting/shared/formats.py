@@ -1,7 +1,7 @@
 """Numbers and durations as people write them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Self
 
 MISSING = "–"
@@ -19,6 +19,12 @@ def number(value: float | None, digits: int = 3) -> str:
         return f"{value:.1e}".replace("-", "−")
     text = fixed(value, decimals_for(value, digits))
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def digits_apart(value: float | None, limits: Collection[float], least: int, equal: int) -> int:
+    """The fewest digits, from `least`, that do not round a miss onto its limit; else `equal`."""
+    apart = (d for d in range(least, 9) if all(number(value, d) != number(x, d) for x in limits))
+    return next(apart, equal)
 
 
 def decimals_for(value: float, digits: int = 3) -> int:

@@ -1,4 +1,4 @@
-"""What a report is made of. Every string is plain text: `rendering` escapes it."""
+"""The page model of a report. Every string is plain text: `rendering` escapes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

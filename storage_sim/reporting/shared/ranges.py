@@ -1,4 +1,4 @@
-"""What `size` and `compare` both say of the range of their answers."""
+"""Percentiles and tornado charts, for the reports of `size` and `compare`."""
 
 from collections.abc import Mapping, Sequence
 from math import inf

@@ -1,4 +1,4 @@
-"""What a run or a life says of the service that the plant sells."""
+"""The service's verdict and section, in the report of a run or a life."""
 
 from typing import Any
 
@@ -11,12 +11,16 @@ from storage_sim.scenario.schema import Scenario
 from storage_sim.scoring.requirements import label
 
 
+def service_title(name: str) -> str:
+    return RULES[name].title if name in RULES else name
+
+
 def verdict(service: dict[str, Any]) -> str:
     """What the plant does, as in "passes all 5 checks for 16 MW of Continental FCR"."""
     checks = service["checks"]
     if not checks:
         return "sells no service"
-    name = RULES[service["name"]].title if service["name"] in RULES else service["name"]
+    name = service_title(service["name"])
     sold = f"{counted(len(checks), 'check')} for {quantity(service['power_mw'], 'MW', 4)} of {name}"
     if failed := [label(key)[0] for key, check in checks.items() if check["passed"] is False]:
         return f"fails {len(failed)} of {sold}: {listed(failed)}"

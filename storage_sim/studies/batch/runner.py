@@ -1,6 +1,6 @@
 """Hands out the cases that are not finished yet."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
 from storage_sim.errors import InputError
@@ -9,9 +9,7 @@ from storage_sim.studies.batch.case import Case, Outcome
 from storage_sim.studies.batch.cluster import ClusterWorkers
 from storage_sim.studies.batch.local import LocalWorkers
 from storage_sim.studies.batch.store import Store, case_key
-
-# Takes the work that is done, and an estimate of all of it, which a search revises as it goes.
-Progress = Callable[[float, float], None]
+from storage_sim.studies.progress import Progress
 
 Found = TypeVar("Found")
 # Yields one case at a time, is sent its result, and returns what it has found.

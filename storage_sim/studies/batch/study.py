@@ -12,8 +12,9 @@ from storage_sim.errors import InputError
 from storage_sim.results.folder import FORMAT_VERSION, OutputFolder
 from storage_sim.results.run_results import read_summary
 from storage_sim.studies import study_folder
-from storage_sim.studies.batch.runner import Progress, Runner, start_workers
+from storage_sim.studies.batch.runner import Runner, start_workers
 from storage_sim.studies.batch.store import Store
+from storage_sim.studies.progress import Progress
 
 _CASES = "cases"
 

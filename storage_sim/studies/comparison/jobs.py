@@ -1,4 +1,4 @@
-"""What the workers do for a comparison.
+"""The workers' jobs in a comparison: one run or life each.
 
 Imports are most of a worker's start, and the process that hands out the cases needs none of the
 simulation's. So each job imports what it alone uses.

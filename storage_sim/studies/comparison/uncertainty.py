@@ -1,4 +1,4 @@
-"""Each variant's life under draws of what is assumed, and how often it is worth most."""
+"""Monte Carlo of each variant's life over the assumed figures, and how often it wins."""
 
 from collections.abc import Mapping, Sequence
 from math import isclose

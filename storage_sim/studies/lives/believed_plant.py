@@ -1,11 +1,11 @@
-"""The owner's model of the plant: the datasheet's cell, with what the BMS has learnt of each."""
+"""The owner's forecast of qualified power: the datasheet's cell, with the BMS's estimates."""
 
 import numpy as np
 
+from storage_sim.arrays import Mask
 from storage_sim.control.services.power_score import SIDES
 from storage_sim.control.services.service import Service
 from storage_sim.estimation.filters.estimator import MODES
-from storage_sim.estimation.monitoring.checks import Mask
 from storage_sim.plant.battery import Battery
 from storage_sim.plant.settings import SpreadSettings
 from storage_sim.scenario.schema import Scenario

@@ -1,11 +1,9 @@
 """Takes a plant through its years: a window of co-simulation, a jump, and so on."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from storage_sim.arrays import Mask
 from storage_sim.costs.ledger import reserve_prices
-from storage_sim.estimation.monitoring.checks import Mask
 from storage_sim.scenario.schema import Scenario
 from storage_sim.studies.lives.jump import Extrapolation
 from storage_sim.studies.lives.owner import LOOK_H, Owner
@@ -13,11 +11,9 @@ from storage_sim.studies.lives.record import YEAR_S, LifeRecord
 from storage_sim.studies.lives.reserve import ReserveRecord
 from storage_sim.studies.lives.scoring import cluster_rows, health_errors
 from storage_sim.studies.lives.window import Window, Windows
+from storage_sim.studies.progress import Progress
 from storage_sim.system.assembly import rated_energy_mwh
 from storage_sim.system.hall import Hall
-
-# Takes the seconds of the life that are done, and all of them.
-Progress = Callable[[float, float], None]
 
 # Within a jump, wear and the seasons move on in steps of this length.
 _SLICE_H = 365.0

@@ -1,4 +1,4 @@
-"""What the owner does about wear, on what the BMS knows. See docs/models/ageing.md."""
+"""The maintenance policy: replacement, augmentation or derating. See docs/models/ageing.md."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.control.services.service import Service
-from storage_sim.estimation.monitoring.checks import Mask
 from storage_sim.scenario.schema import Scenario
 from storage_sim.studies.lives.believed_plant import BelievedPlant
 from storage_sim.studies.lives.window import Window

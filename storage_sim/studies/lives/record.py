@@ -1,4 +1,4 @@
-"""What a life has been through, and its tables and totals."""
+"""A life's history: its yearly tables and totals."""
 
 from typing import Any
 

@@ -1,10 +1,10 @@
-"""Empty racks, for an owner who adds clusters."""
+"""Empty racks for augmentation, when the owner adds clusters."""
 
 import math
 
 import numpy as np
 
-from storage_sim.estimation.monitoring.checks import Mask
+from storage_sim.arrays import Mask
 from storage_sim.plant.population import per_cluster
 from storage_sim.scenario.schema import Scenario
 from storage_sim.system import assembly

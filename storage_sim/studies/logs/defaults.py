@@ -7,11 +7,11 @@ import numpy as np
 
 from storage_sim.cell_model.parameters import Cell, FitRecord
 from storage_sim.cell_model.records import Record
+from storage_sim.fitting.anchors import REST_C
 
 _LONGEST_STEP_FOR_SOH_S = 15
 # A filter is reset once its model has missed for this long.
 _FAILURE_S = 1800
-_REST_C = 0.003
 # A log that opens with this much rest has rested before. Otherwise the load before it is taken
 # to have been like that of its opening.
 _REST_S, _OPENING_S = 60, 600
@@ -43,7 +43,7 @@ def _past(cell: Cell, record: Record) -> dict[str, float]:
         for span_s in (_REST_S, _OPENING_S)
     )
     drawn = record.drawn_ah[opening] / cell.capacity_ah
-    if np.abs(record.current_a[resting]).max() < _REST_C * cell.capacity_ah or not drawn.any():
+    if np.abs(record.current_a[resting]).max() < REST_C * cell.capacity_ah or not drawn.any():
         # Chargers run to full, so a cell that is not charging has more likely been discharged.
         return {
             "initial_hysteresis": -0.5,
@@ -52,7 +52,7 @@ def _past(cell: Cell, record: Record) -> dict[str, float]:
         }
     hours, net, moved = record.time_s[opening][-1] / 3600, drawn.sum(), np.abs(drawn).sum()
     # A first sample with no current may be a pause in the load, or the end of a rest.
-    paused = abs(record.current_a[0]) < _REST_C * cell.capacity_ah
+    paused = abs(record.current_a[0]) < REST_C * cell.capacity_ah
     share, doubt = (0.5, 0.5) if paused else (1.0, 0.2)
     return {
         "initial_hysteresis": share * float(np.clip(-net / moved, -1, 1)),
@@ -90,7 +90,7 @@ def log_defaults(cell: Cell, record: Record) -> dict[str, Any]:
             "overvoltage_share": 0.5 if beyond_fit(cell, record) else 0.2,
         },
         "modes": {
-            "rest_current_c": _REST_C,
+            "rest_current_c": REST_C,
             "constant_voltage_margin_v": min(0.01 + 0.06 * headroom_v, 0.5),
         },
         "identification": {

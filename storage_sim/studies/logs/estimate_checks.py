@@ -1,4 +1,4 @@
-"""Whether a log suits its cell, and what in it makes an estimate doubtful."""
+"""Plausibility checks of a log against its cell file, and warnings on the estimate."""
 
 from collections.abc import Mapping
 

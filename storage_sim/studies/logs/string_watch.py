@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.cell_model.health import resistance_from_soh, soh_from_resistance
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.cell_model.records import Record
 from storage_sim.estimation.filters.estimator import Estimator
-from storage_sim.estimation.monitoring.checks import CellChecks, Mask, outliers
+from storage_sim.estimation.monitoring.checks import CellChecks, outliers
 from storage_sim.estimation.monitoring.health import HealthHistory
 from storage_sim.estimation.monitoring.settings import MonitorSettings
 from storage_sim.studies.logs.defaults import shows_resistance

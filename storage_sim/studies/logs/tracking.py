@@ -1,7 +1,6 @@
 """Runs one estimator over one log."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -14,14 +13,14 @@ from storage_sim.estimation.filters.estimator import MODES, build_estimator
 from storage_sim.estimation.filters.single import SingleFilter
 from storage_sim.estimation.monitoring.settings import MonitorSettings
 from storage_sim.estimation.settings import EstimatorSettings
+from storage_sim.fitting.circuits import Identification
 from storage_sim.fitting.searches import FACTORS, CircuitSearch, Stretch
 from storage_sim.kernels.blocks import Layout
 from storage_sim.kernels.variant import Variant
 from storage_sim.studies.logs.step_resistance import resistance_ratio
 from storage_sim.studies.logs.string_watch import StringWatch
 
-Refit = Literal["least-squares", "genetic"]
-REFITS: dict[str, Refit] = {"ls": "least-squares", "ga": "genetic"}
+REFITS: dict[str, Identification] = {"ls": "least-squares", "ga": "genetic"}
 
 COLUMNS = ("soc", "soc_std", "soh", "voltage_model_v", *(f"probability_{mode}" for mode in MODES))
 HEALTH_COLUMNS = ("capacity_ah", "capacity_std_ah", "soh_capacity", "resistance_ratio")
@@ -35,7 +34,7 @@ _EQUALISING = 1.05
 _WINDOW_ROWS, _MOST_REFITS, _GENERATIONS = 600, 100, 4
 
 
-def split_method(name: str) -> tuple[str, Refit | None]:
+def split_method(name: str) -> tuple[str, Identification | None]:
     """The filter in a name such as `ga-ukf`, and how its circuit is refitted."""
     prefix, _, rest = name.partition("-")
     return (rest, REFITS[prefix]) if prefix in REFITS else (name, None)
@@ -48,7 +47,7 @@ class _Window:
     estimator: SingleFilter
     search: CircuitSearch
     record: Record
-    refit: Refit
+    refit: Identification
 
     def __post_init__(self) -> None:
         self.stride = max(_WINDOW_ROWS // 2, len(self.record.time_s) // _MOST_REFITS)
@@ -77,7 +76,7 @@ def track(
     record: Record,
     cell: Cell,
     settings: EstimatorSettings,
-    refit: Refit | None = None,
+    refit: Identification | None = None,
     watch: StringWatch | None = None,
 ) -> dict[str, FloatArray]:
     """The estimates after each row, by the names in `COLUMNS` and `HEALTH_COLUMNS`. `refit` takes

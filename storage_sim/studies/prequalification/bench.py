@@ -1,4 +1,4 @@
-"""The plant on a test bench: its controller, cells and BMS, fed a frequency that is made up.
+"""The plant on a test bench: its controller, cells and BMS, fed an injected frequency signal.
 
 The plain classes are stepped without mosaik, in the order of a run's world.
 """

@@ -1,4 +1,4 @@
-"""What a check can read from a test's log. Shares of power are given in per cent."""
+"""The quantities that a test's checks measure on its log. Shares of power are in per cent."""
 
 from collections.abc import Callable
 from typing import Any

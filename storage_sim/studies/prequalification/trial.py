@@ -1,4 +1,4 @@
-"""One test, in one direction and at one power: how it is driven, and what comes of it."""
+"""One test in one direction and at one power: its signal, its log and its result."""
 
 import math
 from collections.abc import Sequence

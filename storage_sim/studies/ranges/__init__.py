@@ -1,1 +1,1 @@
-"""Draws what a scenario assumes, and sums up what that does to an answer."""
+"""Uncertainty analysis: Monte Carlo percentiles and tornado charts over the assumed figures."""

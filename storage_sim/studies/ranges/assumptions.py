@@ -1,4 +1,4 @@
-"""The figures that are in doubt, and the scenario and prices that go with a draw of them."""
+"""The uncertain inputs, and the scenario and prices for one draw of them."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""A study's answer comes first, and its range is added to it."""
+"""Writes a study's answer first, and adds its uncertainty range when that is done."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Which draws are simulated and priced, and the percentiles and tornado that come of them."""
+"""The Monte Carlo sample, and the percentiles and tornado chart of its results."""
 
 from collections.abc import Callable, Iterator, Sequence
 from math import ceil, isfinite

@@ -1,4 +1,4 @@
-"""Puts the search's outcome into rows and sentences."""
+"""The outcome of the sizing search, as table rows and sentences."""
 
 from collections.abc import Sequence
 from typing import Any

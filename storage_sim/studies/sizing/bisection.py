@@ -1,4 +1,4 @@
-"""Searches along the number of clusters that try few plants."""
+"""Bisection on the number of clusters."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""A plant, and what is known of it so far."""
+"""A candidate plant, with the results of its trials so far."""
 
 import math
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A plant and a trial as a case for the workers, and the work that it is."""
+"""A candidate and a trial as a case for the workers, with an estimate of its work."""
 
 from storage_sim.scenario.schema import Scenario
 from storage_sim.studies.batch.case import Case

@@ -1,4 +1,4 @@
-"""What the workers do for a sizing study."""
+"""The workers' jobs in a sizing study."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The trips that `sizing.single_losses` adds to a study's contingencies."""
+"""The N-1 contingencies that `sizing.single_losses` adds to a study."""
 
 from storage_sim.grid.settings import EventSettings
 from storage_sim.scenario.schema import DEFAULT_DURATION_S, Scenario
