@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 
 class Replay(Resumable):
-    """With a network, its flows are solved too, and its slack takes the balance."""
+    """An open-loop grid. With a network, its flows are solved too, and its slack takes the
+    balance."""
 
     agc_mw = 0.0
     least_inertia_mw_s_per_hz: float | None = None

@@ -23,7 +23,8 @@ class _Stage:
 
 
 class Relays:
-    """After `switch`, `off` holds the shares of "load", "pumps" and "wind" that are off."""
+    """A system's frequency relays. After `switch`, `off` holds the shares of "load", "pumps" and
+    "wind" that are off."""
 
     def __init__(self, settings: GridSettings, nominal_hz: float, notes: Notes) -> None:
         self._notes, self.active = notes, False

@@ -38,7 +38,7 @@ def lag_gain(step_s: float, time_s: float) -> float:
 
 
 class KindSettings(Settings):
-    """The machines of one kind, per unit on each one's rating."""
+    """The scenario table of one kind of machine, per unit on each one's rating."""
 
     # Words in an element's type or name that make it one of this kind.
     words: ClassVar[tuple[str, ...]] = ()

@@ -14,7 +14,8 @@ COLLAPSE_PU = 0.2
 
 
 class Fleet:
-    """2·ΣHS dw/dt = ΣPm − demand − (ΣDS + the load's damping) w, with w the speed deviation."""
+    """The centre-of-inertia swing equation: 2·ΣHS dw/dt = ΣPm − demand − (ΣDS + the load's damping)
+    w, with w the speed deviation."""
 
     def __init__(
         self,

@@ -26,7 +26,8 @@ CONSUMER_TABLES = ("storage", "motor", "ward", "xward", "asymmetric_load")
 
 
 class NetworkModel:
-    """The injections, in MW and Mvar, are in the order of `columns`.
+    """A pandapower net with its machines, wind and storage. The injections, in MW and Mvar, are in
+    the order of `columns`.
 
     The number of running machines of the `scheduled` kinds is left to a generation record.
     `solve` sets all that changes in the net, so shallow copies can run with trips of their own.

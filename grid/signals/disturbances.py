@@ -15,7 +15,8 @@ from storage_sim.grid.signals.wind import Farms, farm_power_mw
 
 
 class Disturbances:
-    """After `move_to`: `wind_mw`, `spread_load_mw` over all loads, and `local_load_mw` at buses.
+    """Wind and load at one time. After `move_to`: `wind_mw`, `spread_load_mw` over all loads, and
+    `local_load_mw` at buses.
 
     `plain_wind_mw` and `plain_load_mw` are what they would be with no event.
     """

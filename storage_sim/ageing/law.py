@@ -45,6 +45,8 @@ class Stress(NamedTuple):
 
 
 class Law(ABC):
+    """A law of cycle and calendar ageing, calibrated to a datasheet's cycle life and float life."""
+
     # For reports: what stands behind the law.
     basis: ClassVar[str]
     # Whether wear is the loss of capacity alone. If not, it is the rise of resistance too.

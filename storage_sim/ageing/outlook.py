@@ -23,7 +23,8 @@ _TIE_BREAK = 0.01
 
 @dataclass(frozen=True)
 class Outlook:
-    """Throughput is the service's discharge, in rated capacities at the usual current."""
+    """An ageing law under a plant's duty and refresh rota. Throughput is the service's discharge,
+    in rated capacities at the usual current."""
 
     law: Law
     retire_soh: float

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 
 # The readers import pyarrow, which every worker of a study would wait for.
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ class Record:
     current_a: FloatArray
     voltage_v: FloatArray
     temperature_c: FloatArray
-    hole: NDArray[np.bool_] | None = None  # the current since the row before is unknown
+    hole: Mask | None = None  # the current since the row before is unknown
 
     @property
     def step_s(self) -> FloatArray:

@@ -14,7 +14,7 @@ Shown = TypeVar("Shown")
 
 
 class Bar:
-    """A function of the work done and the work in all."""
+    """A progress bar, to be called with the work done and the work in all."""
 
     def __init__(self, display: "Progress", label: str) -> None:
         self._display, self._task = display, display.add_task(label, total=None)

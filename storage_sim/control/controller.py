@@ -19,8 +19,8 @@ _HELD_SOC = 0.002
 
 
 class Controller:
-    """The service answers the frequency at every coupling step. The EMS's view of the clusters,
-    and so their shares, may be held through a block of steps."""
+    """The EMS. The service answers the frequency at every coupling step. The EMS's view of the
+    clusters, and so their shares, may be held through a block of steps."""
 
     def __init__(
         self, service: Service, dispatcher: Dispatcher, *, step_s: float, steps_per_row: int

@@ -31,6 +31,8 @@ class Split(NamedTuple):
 
 
 class Dispatcher:
+    """Power dispatch among the clusters, within their state of power and the SOC window."""
+
     def __init__(
         self,
         settings: DispatchSettings,
@@ -168,7 +170,7 @@ class Dispatcher:
         return refresh_mw
 
     def _wished(self, sign: float) -> Sharing:
-        """By the strategy's offer."""
+        """The sharing that the strategy offers, before the service overrules it."""
         sharing = self._sharings.get(sign)
         if sharing is None:
             offer = self._strategy.offer(self._estimates, sign)

@@ -43,8 +43,9 @@ class Tariff(NamedTuple):
 
 
 class LeastCost(WearPlanner):
-    """The plan gives each cluster a share of the throughput and its cheapest load. A step serves
-    the request from the head of a queue, in which spared clusters stand back. The others rest."""
+    """The `least-cost` strategy. The plan gives each cluster a share of the throughput and its
+    cheapest load. A step serves the request from the head of a queue, in which spared clusters
+    stand back. The others rest."""
 
     def __init__(
         self,

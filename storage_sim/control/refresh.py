@@ -40,7 +40,8 @@ def lost_share_per_h(dispatch: DispatchSettings, soc: float) -> float:
 
 
 class Rota:
-    """Turns are evenly spaced, and go from unit to unit. The first one starts at time 0.
+    """The schedule of refresh charges. Turns are evenly spaced, and go from unit to unit. The first
+    one starts at time 0.
 
     Where the charges are not `simulated`, a cluster only rests through its turn.
     """

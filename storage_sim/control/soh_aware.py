@@ -1,11 +1,10 @@
 """Shares each request at equal marginal wear and loss. See docs/models/dispatch.md."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.ageing.outlook import Outlook
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.health import resistance_from_soh
 from storage_sim.control.estimates import Estimates
 from storage_sim.control.settings import DispatchSettings
@@ -21,7 +20,8 @@ _COMMON_ERROR = 0.25
 
 
 class WearPlanner(Strategy):
-    """A plan gives each cluster its share of the duty, and its SOC swings in proportion."""
+    """The base of the strategies that plan wear. A plan gives each cluster its share of the duty,
+    and its SOC swings in proportion."""
 
     def __init__(
         self, settings: DispatchSettings, outlook: Outlook, clusters: int, cluster_mwh: float
@@ -33,7 +33,7 @@ class WearPlanner(Strategy):
         self._branch_ohm = float(cell.fast.discharge_ohm.at(soc) + cell.slow.discharge_ohm.at(soc))
 
     def _prospect(
-        self, estimates: Estimates, connected: NDArray[np.bool_], discharge_mw: float
+        self, estimates: Estimates, connected: Mask, discharge_mw: float
     ) -> tuple[FloatArray, tuple[FloatArray, FloatArray, float, FloatArray]]:
         """The connected clusters' cautious SOH, and what the outlook needs to share their duty."""
         settings = self.settings
@@ -77,7 +77,8 @@ class WearPlanner(Strategy):
 
 
 class SohAware(WearPlanner):
-    """The plan prices each cluster's wear; a step only adds the price of its SOC."""
+    """The `soh-aware` strategy. The plan prices each cluster's wear; a step only adds the price of
+    its SOC."""
 
     def plan(self, estimates: Estimates, discharge_mw: float) -> None:
         connected = estimates.energy_mwh > 0

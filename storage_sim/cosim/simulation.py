@@ -35,8 +35,8 @@ _LEAST_BATCHES, _SHORTEST_BATCH = 8, 500
 
 
 class Simulation:
-    """Without a `sink` no tables are kept, only the summary. A `grid` is used from its present
-    state, in place of a new one."""
+    """One run of a scenario. Without a `sink` no tables are kept, only the summary. A `grid` is
+    used from its present state, in place of a new one."""
 
     def __init__(
         self,

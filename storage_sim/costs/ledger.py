@@ -32,7 +32,7 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Ledger:
-    """All that a plant is, does and needs, without a price."""
+    """A plant's ratings, yearly energies and purchases, before any price is put on them."""
 
     installed_kwh: float
     converter_kw: float

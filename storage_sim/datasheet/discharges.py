@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.datasheet.schema import Datasheet
 from storage_sim.errors import InputError
@@ -75,7 +74,7 @@ def listed_discharges(sheet: Datasheet, base: Cell) -> list[Discharge]:
     return found
 
 
-def nearest_end(ends_v: FloatArray, cutoff_v: float) -> NDArray[np.bool_]:
+def nearest_end(ends_v: FloatArray, cutoff_v: float) -> Mask:
     """Which discharges end nearest to the cut-off."""
     gaps_v = np.abs(ends_v - cutoff_v)
     return np.asarray(gaps_v < gaps_v.min() + 1e-3)

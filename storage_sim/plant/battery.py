@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.health import soh_from_resistance
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.cell_model.readings import Readings
@@ -25,7 +24,8 @@ from storage_sim.plant.strings import Strings, one_each
 
 
 class Battery:
-    """`cells` and `clusters` have the fields of cext/plant/cells.*; `refresh` after an edit.
+    """The electrical and thermal model of all cells. `cells` and `clusters` have the fields of
+    cext/plant/cells.*; `refresh` after an edit.
 
     A cluster here is one of `strings`, and may stand for several of the plant's.
     """
@@ -148,7 +148,7 @@ class Battery:
         """Where a string's cell lies in the arrays, which may hold only a sample."""
         return cluster, int(np.flatnonzero(self.drawn["number"][cluster] == number)[0])
 
-    def disconnect(self, clusters: NDArray[np.bool_]) -> None:
+    def disconnect(self, clusters: Mask) -> None:
         """Open these clusters' breakers, and close all others."""
         if clusters.any() or not self.connected.all():
             self.connected[:] = ~clusters

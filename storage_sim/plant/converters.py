@@ -21,7 +21,8 @@ def _loss_curve(settings: ConverterSettings, stage: str) -> dict[str, float]:
 
 
 class Converters:
-    """Follows set-points through a block of up to `rows` cell steps, and fills these arrays:
+    """The power conversion system. Follows set-points through a block of up to `rows` cell steps,
+    and fills these arrays:
 
     `power_mw` and `reactive_mvar` are (coupling step, unit). The others are means over each cell
     step: `flows` has the plant's active power, reactive power and loss, and `battery_w` the DC

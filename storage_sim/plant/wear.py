@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_sim.ageing.law import Duty, Law, Stress
-from storage_sim.arrays import Columns, FloatArray, State
+from storage_sim.arrays import Columns, FloatArray, Mask, State
 from storage_sim.cell_model.health import soh_from_resistance
 from storage_sim.plant.battery import Battery
 from storage_sim.plant.decline import decline
@@ -135,7 +135,7 @@ class Wear:
         self.corrosion = self.corrosion + stress.corrosion
         self._resistance = self._resistance + stress.resistance
 
-    def neglect(self, strings: NDArray[np.bool_], hours: float) -> None:
+    def neglect(self, strings: Mask, hours: float) -> None:
         """Let these strings go without a full charge, so that leakage draws their cells apart."""
         if not (self.law.needs_full_charges and strings.any()):
             return

@@ -31,6 +31,8 @@ _STATE = ("soc", "soc_remainder", "polarisation_v", "hysteresis", "temperature_c
 
 
 class Rig:
+    """A battery tester that drives the clusters while their BMS watches."""
+
     def __init__(self, battery: Battery, estimator: Estimator, monitor: Monitor) -> None:
         self._battery, self._estimator, self._monitor = battery, estimator, monitor
 

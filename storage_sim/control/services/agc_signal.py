@@ -15,7 +15,7 @@ _LARGEST_SHARE = 1.1
 
 
 class AgcSignal:
-    """Linear between samples, and starts again after the last."""
+    """An AGC set-point against time: linear between samples, and repeated after the last."""
 
     def __init__(self, time_s: FloatArray, power_mw: FloatArray) -> None:
         intervals_s = np.diff(time_s)

@@ -1,15 +1,15 @@
 """Whether the power system is in its alert state, from the frequency alone."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.control.services.curve import EDGE_HZ
 from storage_sim.control.services.rules import AlertStates
 
 
 class AlertState:
-    """It starts when a deviation has lasted its time, and ends within the smallest deviation."""
+    """The alert state starts when a deviation has lasted its time, and ends within the smallest
+    deviation."""
 
     def __init__(self, triggers: AlertStates, step_s: float) -> None:
         self._triggers, self._step_s = sorted(triggers), step_s
@@ -17,7 +17,7 @@ class AlertState:
         self._lasted = [0] * len(triggers)
         self._alert = False
 
-    def add(self, deviation_hz: FloatArray) -> NDArray[np.bool_]:
+    def add(self, deviation_hz: FloatArray) -> Mask:
         rows, size_hz = np.arange(1, deviation_hz.size + 1), np.abs(deviation_hz)
         started = np.zeros(rows.size, dtype=bool)
         if not self._triggers:
@@ -29,7 +29,7 @@ class AlertState:
             self._lasted[index] = int(lasted[-1])
         ended = size_hz <= self._triggers[0][0] + EDGE_HZ
         last_start = np.maximum.accumulate(np.where(started, rows, 0 if self._alert else -2))
-        alert: NDArray[np.bool_] = last_start > np.maximum.accumulate(np.where(ended, rows, -1))
+        alert: Mask = last_start > np.maximum.accumulate(np.where(ended, rows, -1))
         self._alert = bool(alert[-1])
         return alert
 

@@ -16,7 +16,7 @@ _LEVEL_HZ = 1e-4
 
 
 class FrequencyQuality:
-    """Sample k is at time k × `step_s`, and holds for one step.
+    """Running frequency statistics. Sample k is at time k × `step_s`, and holds for one step.
 
     `band_hz` is around nominal. Settling is timed from `event_time_s` until the frequency stays
     within `settling_band_hz` of its final value, the mean of the last 30 s.

@@ -28,7 +28,8 @@ class RollingMean:
 
 
 class NordicManagement:
-    """Its switches are 0 when off, −1 when energy is short, and 1 when room for it is.
+    """NEM and AEM, as a baseline schedule. Its switches are 0 when off, −1 when energy is short,
+    and 1 when room for it is.
 
     `restoring` says that the SOC calls for NEM, and `nem` that the frequency allows it too.
     """

@@ -19,7 +19,7 @@ _PARTS = ("correlation", "delay", "precision")
 
 
 class PjmScore:
-    """Takes rows of signal and response, as shares of the contracted power."""
+    """PJM's score so far, from rows of signal and response as shares of the contracted power."""
 
     def __init__(self, step_s: float) -> None:
         self._step_s = step_s

@@ -8,7 +8,8 @@ REQUEST_COLUMNS = ("power_obligation_mw", "power_schedule_mw", "power_requested_
 
 
 class Reserve(NamedTuple):
-    """The BMS's estimates. Energies are AC, to the edges of the SOC window; all are positive."""
+    """The plant's SOC, energy reserve and state of power, as the BMS estimates them. Energies are
+    AC, to the edges of the SOC window; all are positive."""
 
     soc: float
     discharge_energy_mwh: float
@@ -18,8 +19,9 @@ class Reserve(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The obligation follows from the true frequency. `total_mw` is what reaches the converters:
-    obligation and schedule, changed by SOC steering, the meter's errors and the link's delay."""
+    """One step's power request. The obligation follows from the true frequency. `total_mw` is what
+    reaches the converters: obligation and schedule, changed by SOC steering, the meter's errors and
+    the link's delay."""
 
     obligation_mw: float
     schedule_mw: float

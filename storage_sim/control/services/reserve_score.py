@@ -24,7 +24,7 @@ class Rows(NamedTuple):
 
 
 class ReserveScore:
-    """A subclass says what counts towards the reserve."""
+    """The least energy reserve so far, in one direction. A subclass says what counts towards it."""
 
     def __init__(self, rules: Rules, step_s: float) -> None:
         self._rules, self._step_s = rules, step_s

@@ -11,7 +11,8 @@ AlertStates = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Rules:
-    """Shares are of the contracted power. `ServiceSettings` describes and overrides the values."""
+    """An operator's technical requirements for one service. Shares are of the contracted power.
+    `ServiceSettings` describes and overrides the values."""
 
     title: str = ""
     # The operator's tests, as a file in studies/prequalification/books.

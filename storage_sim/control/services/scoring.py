@@ -25,8 +25,7 @@ class ServiceScorer:
         self._service = service
         self._rules = rules = service.rules
         self._step_s = step_s
-        sold_mw = {"discharge": service.discharge_mw, "charge": service.charge_mw}
-        self._sold_mw = {side: power_mw for side, power_mw in sold_mw.items() if power_mw > 0.0}
+        self._sold_mw = service.sold_mw
         self._delivery = DeliveryScore(rules, step_s)
         self._alert = AlertState(rules.alert_states, step_s)
         kind = RESERVE_SCORES[rules.reserve_rule]

@@ -16,7 +16,8 @@ from storage_sim.kernels._response import Droop, Response
 
 
 class Service:
-    """Call `request` once every `step_s`. It sees the BMS's estimates, never the truth."""
+    """A frequency service with its SOC management. Call `request` once every `step_s`. It sees the
+    BMS's estimates, never the truth."""
 
     def __init__(
         self,
@@ -80,6 +81,12 @@ class Service:
     ) -> Request:
         """The power for the step that starts at `time_s`."""
         return Request(*self.response.request(time_s, frequency_hz, agc_mw, reserve))
+
+    @property
+    def sold_mw(self) -> dict[str, float]:
+        """For each side that is sold, "discharge" or "charge"."""
+        sides = {"discharge": self.discharge_mw, "charge": self.charge_mw}
+        return {side: power_mw for side, power_mw in sides.items() if power_mw}
 
     def needed_mw(self, side: str) -> float:
         """The power that the rules ask of the plant on `side`, "discharge" or "charge"."""

@@ -27,7 +27,8 @@ class Delay:
 
 
 class Meter:
-    """Filters, delays and rounds the deviation from nominal. It starts settled on the first."""
+    """A frequency meter. Filters, delays and rounds the deviation from nominal. It starts settled
+    on the first."""
 
     def __init__(self, settings: MeterSettings, step_s: float) -> None:
         self._settings, self._step_s = settings, step_s

@@ -65,7 +65,8 @@ def finite(value: Any, entity: str, attribute: str) -> float:
 
 
 class Adapter(mosaik_api_v3.Simulator):
-    """A step at time t covers the interval from t to the next step."""
+    """A time-based mosaik simulator. A step at time t covers the interval from t to the next
+    step."""
 
     # Each model's attributes.
     models: ClassVar[dict[str, list[str]]]

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.parameters import Cell
 from storage_sim.cell_model.readings import Readings
 from storage_sim.estimation.filters.imm import ImmUkf
@@ -22,6 +22,8 @@ BAND_SIGMAS = 1.96
 
 
 class Estimator(Protocol):
+    """The SOC and SOH estimators of all cells."""
+
     # At least the fields soc, soc_std, soh, soh_std, voltage_model_v, probability and resets.
     cells: CellBlocks
     # The estimates of `imm_cluster` in cext/bms/imm.h, from soc to resets.
@@ -56,7 +58,7 @@ class Estimator(Protocol):
         """Each cell's slope of voltage on current since `restart_swing`, and its noise. It holds
         polarisation too, so it means something only against the cell's peers."""
 
-    def restart_swing(self, clusters: NDArray[np.bool_]) -> None: ...
+    def restart_swing(self, clusters: Mask) -> None: ...
 
     def soh_capacity(self) -> FloatArray:
         """Each cell's capacity at 25 °C, as a share of the rated one."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.health import (
     capacity_share_from_soh,
     resistance_from_soh,
@@ -211,7 +211,7 @@ class ImmUkf:
         ohm = (mean_a * voltage_v - product_w) / spread_a2
         return ohm, self._settings.voltage_noise_v / np.sqrt(spread_a2)
 
-    def restart_swing(self, clusters: NDArray[np.bool_]) -> None:
+    def restart_swing(self, clusters: Mask) -> None:
         self.clusters["swing_sums"][clusters] = 0
         self.cells["swing_sums"] = np.where(clusters[:, None], 0, self.cells["swing_sums"])
 

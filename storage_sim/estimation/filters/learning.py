@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from storage_sim.arrays import FloatArray, State
+from storage_sim.arrays import FloatArray, Mask, State
 from storage_sim.cell_model.readings import Readings
 from storage_sim.estimation.filters.learning_model import STATES
 from storage_sim.kernels import _learning
@@ -55,7 +55,7 @@ class Learning:
         self.cells.add_to_part("known.mean", STATES.index(state), change)
         self.cells.add_to_part("known.covariance", _variance_row(state), np.square(std))
 
-    def borrow(self, misled: NDArray[np.bool_]) -> None:
+    def borrow(self, misled: Mask) -> None:
         """Give these cells what the string's cell of median SOC has learnt."""
         known, soc = self.cells["known"], self.mean("soc")
         usual = np.argsort(soc, axis=1)[:, soc.shape[1] // 2]

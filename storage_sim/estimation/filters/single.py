@@ -45,7 +45,8 @@ def _options(settings: EstimatorSettings, cell: Cell) -> dict[str, Any]:
 
 
 class SingleFilter(ImmUkf):
-    """It has the IMM's cells and clusters. Its mode probabilities show the measured regime."""
+    """One Kalman or particle filter for each cell, in the IMM's memory layout. Its mode
+    probabilities show the measured regime."""
 
     def _build_kernel(self, cell: Cell, layout: Layout) -> _filters.FilterKernel:
         options = _options(self._settings, cell)

@@ -39,7 +39,8 @@ def outliers(values: FloatArray, least: FloatArray | float, sigmas: float) -> Fl
 
 
 class CellChecks(ArrayState):
-    """Each test returns the cells that fail it, as (cluster, cell)."""
+    """The fault tests of single cells. Each test returns the cells that fail it, as (cluster,
+    cell)."""
 
     def __init__(self, settings: MonitorSettings, cell: Cell, shape: tuple[int, int]) -> None:
         self._settings, self._cell, self._volts = settings, cell, cell.nominal_voltage_v / 2

@@ -42,7 +42,7 @@ class Distrusted(NamedTuple):
 
 
 class Monitor:
-    """`numbers` has each cell's number in its string, for the alarms."""
+    """The BMS's supervisor. `numbers` has each cell's number in its string, for the alarms."""
 
     def __init__(
         self,

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.readers.logs.charge import note_pauses, sampled_charge_as
 from storage_sim.readers.logs.counted_charge import with_counter
 from storage_sim.readers.logs.current_sign import discharge_positive
@@ -47,8 +46,8 @@ class BatteryLog:
     reference: FloatArray | None  # as logged; NaN where missing
     notes: list[str]
     interval_current_a: FloatArray  # the mean since the sample before; 0 for the first
-    hole: NDArray[np.bool_]
-    gap: NDArray[np.bool_]
+    hole: Mask
+    gap: Mask
     cell_voltage_v: FloatArray | None = None  # rows by cells or blocks; NaN where missing
     cell_names: tuple[str, ...] = ()  # of their columns
     start_date: datetime.datetime | None = None  # None if the rows have no dates

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.errors import InputError
 from storage_sim.readers.logs.options import LogOptions
 from storage_sim.readers.logs.parts import Column, LogPart, most_of, read_parts
@@ -89,7 +89,7 @@ def _refuse_separate_tests(parts: list[LogPart]) -> None:
         raise InputError(f"{after.source} does not go on in time from {before.source}. {fix}")
 
 
-def seams(line: Timeline, parts: list[LogPart]) -> NDArray[np.bool_]:
+def seams(line: Timeline, parts: list[LogPart]) -> Mask:
     """For each interval, whether it joins two parts with an unknown time between them."""
     ends = np.cumsum([len(part.table) for part in parts])
     crosses = np.diff(np.searchsorted(ends, line.rows, "right")) != 0

@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.readers.logs.charge import MUCH_LONGER
 from storage_sim.readers.time.timeline import Timeline
 
@@ -15,9 +14,7 @@ _NEIGHBOURS = 5
 _REST_SHARE = 0.01
 
 
-def find_gaps(
-    seconds: FloatArray, has_current: NDArray[np.bool_], max_gap_s: float | None
-) -> NDArray[np.bool_]:
+def find_gaps(seconds: FloatArray, has_current: Mask, max_gap_s: float | None) -> Mask:
     """For each interval between rows, whether it lies in a long pause between two currents."""
     known_s = np.unique(np.concatenate([seconds[:1], seconds[has_current], seconds[-1:]]))
     span_s = np.diff(known_s)
@@ -26,7 +23,7 @@ def find_gaps(
     return np.asarray(within & (np.diff(seconds) > 0))
 
 
-def _are_long(span_s: FloatArray) -> NDArray[np.bool_]:
+def _are_long(span_s: FloatArray) -> Mask:
     """A pause is judged against the pace on both its sides, as loggers slow down at rest."""
     is_long = (span_s > _LEAST_GAP_S) & (span_s > _LEAST_GAP_STEPS * np.median(span_s))
     around = sliding_window_view(np.pad(span_s, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)[is_long]
@@ -37,7 +34,7 @@ def _are_long(span_s: FloatArray) -> NDArray[np.bool_]:
     return np.asarray(is_long)
 
 
-def between_rests(current_a: FloatArray) -> NDArray[np.bool_]:
+def between_rests(current_a: FloatArray) -> Mask:
     """For each interval, whether the battery rests at both its ends."""
     size_a = np.abs(current_a)
     return np.asarray(
@@ -45,9 +42,7 @@ def between_rests(current_a: FloatArray) -> NDArray[np.bool_]:
     )
 
 
-def note_holes(
-    line: Timeline, gap: NDArray[np.bool_], hole: NDArray[np.bool_], notes: list[str]
-) -> None:
+def note_holes(line: Timeline, gap: Mask, hole: Mask, notes: list[str]) -> None:
     span_s = np.diff(line.seconds)
     for within, what in (
         (hole, "hole(s) in which the current is unknown"),

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.readers.series.gaps import Gaps
 from storage_sim.readers.series.window import Window
 from storage_sim.readers.tally import tally
@@ -35,7 +35,7 @@ def without_spikes(line: Timeline, notes: list[str]) -> Timeline:
     return line
 
 
-def _find_spikes(seconds: FloatArray, frequency_hz: FloatArray) -> NDArray[np.bool_]:
+def _find_spikes(seconds: FloatArray, frequency_hz: FloatArray) -> Mask:
     """Single samples far from two neighbours that agree: inertia rules that out for a real event.
 
     The longer the step, the more of a real dip can hide in one sample, so the limit grows with it.
@@ -61,7 +61,7 @@ def _find_spikes(seconds: FloatArray, frequency_hz: FloatArray) -> NDArray[np.bo
 
 def find_outages(
     gaps: Gaps, window: Window, max_gap_s: float, record_s: float, notes: list[str]
-) -> NDArray[np.bool_]:
+) -> Mask:
     """The long gaps within the window, if they are few enough to be taken as idle time."""
     is_long = gaps.within(window, max_gap_s)
     lengths_s = gaps.length_s[is_long]

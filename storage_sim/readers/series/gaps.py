@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.errors import InputError
 from storage_sim.readers.series.window import Window
 from storage_sim.readers.time.clock_jumps import usual_step_s
@@ -41,10 +40,10 @@ class Gaps:
     def length_s(self) -> FloatArray:
         return self.after.seconds - self.start_s
 
-    def take(self, which: NDArray[np.bool_]) -> "Gaps":
+    def take(self, which: Mask) -> "Gaps":
         return Gaps(self.start_s[which], self.after.take(which), self.step_s[which])
 
-    def within(self, window: Window, longer_than_s: float = 0.0) -> NDArray[np.bool_]:
+    def within(self, window: Window, longer_than_s: float = 0.0) -> Mask:
         """Those of which some is run."""
         is_run = (self.after.seconds > window.start_s) & (self.start_s < window.end_s)
         return is_run & (self.length_s > longer_than_s + 1e-6 * bool(longer_than_s))

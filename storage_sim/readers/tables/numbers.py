@@ -6,9 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _CURRENCY = " ?[€$£¥] ?"
@@ -58,7 +57,7 @@ def parse_numbers(cells: pa.Array, decimal: str, suffix: str = "") -> FloatArray
     return values
 
 
-def error_codes(values: FloatArray) -> NDArray[np.bool_]:
+def error_codes(values: FloatArray) -> Mask:
     """Where a logger wrote a code such as -9999, far beyond all its readings, for "no reading"."""
     size = np.abs(values)
     coded = np.isin(size, _NO_READING)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.errors import InputError
 from storage_sim.readers.options import TableOptions
 from storage_sim.readers.tables.delimited import MAX_CELLS
@@ -70,7 +70,7 @@ def _pivot(
     return wide
 
 
-def _scan_starts(seconds: FloatArray, codes: NDArray[np.int32]) -> NDArray[np.bool_]:
+def _scan_starts(seconds: FloatArray, codes: NDArray[np.int32]) -> Mask:
     """Sensors that are polled in one go get stamps a little apart."""
     steps_s = [usual_step_s(seconds[codes == code]) for code in np.unique(codes)]
     fastest_s = min(filter(None, steps_s), default=1.0)

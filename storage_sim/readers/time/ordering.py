@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from storage_sim.arrays import runs
+from storage_sim.arrays import Mask, runs
 from storage_sim.errors import InputError
 from storage_sim.readers.tally import tally
 from storage_sim.readers.time import clock_jumps
@@ -96,7 +95,7 @@ def _without_overlaps(line: Timeline, notes: list[str]) -> Timeline | None:
     return line.take(~lost)
 
 
-def _repeats(line: Timeline) -> NDArray[np.bool_]:
+def _repeats(line: Timeline) -> Mask:
     """For each row but the first, whether it is a copy of the one before."""
     before, after = line.values[:-1], line.values[1:]
     same = (before == after) | np.isnan(before) | np.isnan(after)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.readers.tables.table import Table
 from storage_sim.readers.time.numeric_times import Times
 
@@ -29,7 +29,7 @@ class Timeline:
     rows: NDArray[np.intp]  # counted through all the tables
     tables: Sequence[Table]
 
-    def take(self, which: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "Timeline":
+    def take(self, which: NDArray[np.intp] | Mask | slice) -> "Timeline":
         return Timeline(self.seconds[which], self.values[which], self.rows[which], self.tables)
 
     def up_to(self, end_s: float) -> "Timeline":

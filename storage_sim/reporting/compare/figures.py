@@ -30,7 +30,8 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
 
 
 class Findings:
-    """Variants are known by their place in `names`. Figures are in their measure's unit."""
+    """A comparison's results in words and figures. Variants are known by their place in `names`.
+    Figures are in their measure's unit."""
 
     def __init__(self, results: Comparison) -> None:
         self.summary = summary = results.summary

@@ -9,7 +9,7 @@ from storage_sim.estimation.filters.estimator import MODES
 from storage_sim.plant.battery import Battery
 from storage_sim.plant.settings import SpreadSettings
 from storage_sim.scenario.schema import Scenario
-from storage_sim.studies.lives.reserve import Excursions, sold_shares
+from storage_sim.studies.lives.reserve import Excursions
 from storage_sim.system import assembly
 from storage_sim.system.storage import Storage
 
@@ -41,7 +41,7 @@ class BelievedPlant:
         model.disconnect(absent & ~new)
         for side in SIDES:
             self._fill(side, hours, new)
-            if side in sold_shares(service):
+            if side in service.sold_mw:
                 limits_mw.append(self.excursions.lasting_mw(model, service, side))
             if needed_mw := service.needed_mw(side):
                 limit_w = model.clusters[f"{side}_limit_w"][None]

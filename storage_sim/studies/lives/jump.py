@@ -5,10 +5,9 @@ measured apart from refresh charges, and the cycle is put back by its mean.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from storage_sim.ageing.law import HOURS_PER_YEAR, Stress
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.scenario.schema import Scenario
 from storage_sim.system import assembly
 from storage_sim.system.storage import Storage
@@ -68,7 +67,7 @@ class Extrapolation:
         self._all_sums.fill(0)
         self._hours, self._service_h = 0.0, np.zeros_like(self._service_h)
 
-    def _refreshed(self) -> NDArray[np.bool_]:
+    def _refreshed(self) -> Mask:
         """The strings that the rota fills. A cell that one charge leaves behind, the next fills."""
         rota, hours = self._rota, self._wear.hours_since_full.min(axis=1, keepdims=True)
         return np.asarray(hours <= (-1 if rota is None else rota.interval_h + rota.turn_h))

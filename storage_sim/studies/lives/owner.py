@@ -32,7 +32,8 @@ class Remedy(NamedTuple):
 
 
 class Owner:
-    """`true_hours` gives the true times to retirement, for the yardstick `dispatch.true_states`."""
+    """Decides on retirements and remedies from the BMS's estimates. `true_hours` gives the true
+    times to retirement, for the yardstick `dispatch.true_states`."""
 
     def __init__(
         self,

@@ -23,12 +23,6 @@ _REMEMBERED_WINDOWS = 8
 _TOO_SLOW = ("response_time_s", "pjm_score")
 
 
-def sold_shares(service: Service) -> dict[str, float]:
-    """Of the contracted power, on each side that is sold."""
-    sold_mw = {"discharge": service.discharge_mw, "charge": service.charge_mw}
-    return {side: power_mw / service.power_mw for side, power_mw in sold_mw.items() if power_mw}
-
-
 class Excursions:
     """How far the duty takes the plant's SOC, true or estimated as `column` says."""
 
@@ -57,7 +51,7 @@ class Excursions:
         soc, last_soc = (min(socs), window.soc_min) if sign > 0 else (max(socs), window.soc_max)
         hours = service.rules.endurance_s / 3600
         power_mw = lasting_power_mw(battery, self._converters, soc, last_soc, hours, sign)
-        return power_mw / sold_shares(service)[side]
+        return power_mw * service.power_mw / service.sold_mw[side]
 
 
 class ReserveRecord:
@@ -77,7 +71,7 @@ class ReserveRecord:
             self._excursions.add(window)
 
     def look(self, years: float, service: Service, *, window_ends: bool = False) -> None:
-        checks, sides = self.verdicts[-1][1]["checks"], sold_shares(service)
+        checks, sides = self.verdicts[-1][1]["checks"], service.sold_mw
         if not sides:
             return
         limits_mw = [self._excursions.lasting_mw(self._battery, service, side) for side in sides]

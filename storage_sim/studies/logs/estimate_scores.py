@@ -2,9 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from storage_sim.arrays import FloatArray
+from storage_sim.arrays import FloatArray, Mask
 from storage_sim.cell_model.records import Record
 from storage_sim.errors import InputError
 from storage_sim.estimation.filters.estimator import BAND_SIGMAS
@@ -13,7 +12,7 @@ _CONVERGING_S = 600
 _REFERENCE_STEP, _LEAST_REFERENCE_STEPS, _OTHER_CAPACITY = 0.05, 5, 0.1
 
 
-def _scored(time_s: FloatArray) -> NDArray[np.bool_]:
+def _scored(time_s: FloatArray) -> Mask:
     """Leaves out the start, in which a filter converges, but at most half of the log."""
     return np.asarray(time_s >= min(_CONVERGING_S, time_s[-1] / 2))
 
