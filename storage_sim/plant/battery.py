@@ -249,3 +249,5 @@ class Battery:
             for name, values in self._draw_all().items():
                 self.drawn[name][:] = values
         self.age_curves(np.array(state.get("curve_wear", self._curve_wear)))
+        if "planned_a" not in state["clusters"]:
+            self.refresh()  # Format 1 took the fast branch's resistance at another current.

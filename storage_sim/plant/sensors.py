@@ -12,7 +12,8 @@ _STOPPED_C = 1e-4
 
 
 class Sensors:
-    """The kernel reads these arrays in place, so changing one changes the instrument."""
+    """The voltage, current and temperature sensors, and the converters' meters. The kernel reads
+    these arrays in place, so changing one changes the instrument."""
 
     def __init__(self, settings: PlantSettings, layout: Layout, seed: int, one_c_w: float) -> None:
         """`one_c_w` is a cluster's power at 1 C."""

@@ -13,8 +13,9 @@ _ALIKE = {"initial_soh": 0.06, "initial_soc": 0.05, "ambient_c": 3.0}
 
 
 class Strings:
-    """Clusters of the same kind share one string, which is their mean and takes their mean power.
-    Converters and dispatch always have every cluster."""
+    """The map from a plant's clusters to the strings that are simulated. Clusters of the same kind
+    share one string, which is their mean and takes their mean power. Converters and dispatch always
+    have every cluster."""
 
     def __init__(self, kinds: Sequence[Hashable]) -> None:
         members: dict[Hashable, list[int]] = {}

@@ -16,6 +16,8 @@ _INTERVAL_S = 900.0
 _MOST_STEPS = 900
 _MOST_WEAR = 2.0
 _NOTED = ("current_a", "soc", "voltage_v", "ambient_c")
+_FORMAT_1_FIELDS = 18
+_FORMAT_1_PLACES = {"ambient_c": 0, "current_a": 8, "voltage_v": 11, "soc": 14}
 _STATE = (
     "cycling",
     "corrosion",
@@ -28,7 +30,8 @@ _STATE = (
 
 
 class Wear:
-    """Arrays are (cluster, cell). A wear is the share of its life that a parameter has used."""
+    """The true cells' ageing state. Arrays are (cluster, cell). A wear is the share of its life
+    that a parameter has used."""
 
     def __init__(
         self,
@@ -224,8 +227,6 @@ class Wear:
         self._notes[:, : self._noted] = duty
 
     def _duty_of_format_1(self, notes: FloatArray) -> FloatArray:
-        """It kept whole records. Fields are only ever added at a record's end."""
-        clusters = self._battery.clusters
-        records = notes.reshape(len(notes), len(clusters), notes.shape[1] // len(clusters))
-        places = [(clusters.dtype.names or ()).index(name) for name in _NOTED]
-        return np.moveaxis(records[..., places], 2, 0)
+        """It kept each string's whole record."""
+        records = notes.reshape(len(notes), len(self._battery.clusters), _FORMAT_1_FIELDS)
+        return np.moveaxis(records[..., [_FORMAT_1_PLACES[name] for name in _NOTED]], 2, 0)

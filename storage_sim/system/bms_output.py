@@ -20,7 +20,8 @@ def mwh_per_ah(cell: Cell, cells_in_series: int) -> float:
 
 
 class BmsOutput:
-    """With `true_states`, the yardstick of that name, it tells the truth instead."""
+    """Builds the EMS's `Estimates` from the BMS, or from the true states for
+    `dispatch.true_states`."""
 
     def __init__(
         self,

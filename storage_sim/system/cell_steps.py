@@ -47,7 +47,8 @@ def _estimates_of(record: np.dtype[np.void]) -> np.dtype[np.void]:
 
 
 class CellSteps:
-    """`truths` and `beliefs` have the strings' records before the block, and after each row."""
+    """The compiled pipeline of plant, sensors, filters and scoring. `truths` and `beliefs` have the
+    strings' records before the block, and after each row."""
 
     def __init__(
         self,

@@ -30,7 +30,8 @@ class HallState(NamedTuple):
 
 
 class Hall:
-    """In steady state. The converters stand outside, and their fans count among their losses."""
+    """A steady-state heat balance of the hall, with its HVAC. The converters stand
+    outside, and their fans count among their losses."""
 
     def __init__(self, scenario: Scenario, energy_mwh: float) -> None:
         plant = scenario.plant

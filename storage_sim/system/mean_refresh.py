@@ -7,7 +7,8 @@ from storage_sim.plant.faults import Faults
 
 
 class MeanRefresh:
-    """`hold_h` is the end of a charge, which holds the mean cell near its float voltage."""
+    """Adds the mean wear of refresh charges to an interval's stress. `hold_h` is the end of a
+    charge, which holds the mean cell near its float voltage."""
 
     def __init__(
         self, rota: Rota, law: Law, battery: Battery, faults: Faults, soc: float, hold_h: float

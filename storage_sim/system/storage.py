@@ -24,7 +24,8 @@ _BALANCE = 1e-11
 
 
 class Storage:
-    """Converters move every coupling step; cells and BMS every cell step, on the mean power."""
+    """The battery energy storage system, without its EMS. Converters move every coupling step;
+    cells and BMS every cell step, on the mean power."""
 
     def __init__(
         self, scenario: Scenario, cell: Cell, variant: Variant, early_sample_s: float | None = None

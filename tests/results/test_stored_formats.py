@@ -67,3 +67,9 @@ def test_a_checkpoint_resumes(stored):
     columns = ["time_s", "frequency_hz", "power_mw", "soc_true", "soc_estimated"]
     pd.testing.assert_frame_equal(resumed.timeseries[columns], whole.timeseries[columns], atol=1e-3)
     assert len(resumed.cells) == len(whole.cells)
+    # The steps whose wear was not yet accounted are stored as the first release's records.
+    assert resumed.summary["ageing"]["soh_loss_mean"] == pytest.approx(
+        whole.summary["ageing"]["soh_loss_mean"], rel=0.02
+    )
+    energy = resumed.summary["energy"]
+    assert abs(energy["balance_error_mwh"]) < 1e-4 * energy["loss_mwh"] + 1e-7
