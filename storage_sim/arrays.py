@@ -22,3 +22,8 @@ def runs(chosen: Mask) -> NDArray[np.intp]:
 def random_stream(seed: int, name: str, *indices: int) -> np.random.Generator:
     """One stream for each purpose, so that changing one part leaves the others' draws."""
     return np.random.default_rng([seed, zlib.crc32(name.encode()), *indices])
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if np.isfinite(value) else None

@@ -3,6 +3,7 @@
 from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
 
 Origin = Literal["published", "derived", "claimed", "assumed"]
 
@@ -36,3 +37,9 @@ def key(default: Any, description: str, origin: Origin | None = None, **bounds: 
     says where a physical default comes from; a key that is merely a choice has none.
     """
     return Field(default, description=description, json_schema_extra={"origin": origin}, **bounds)
+
+
+def origin_of(field: FieldInfo) -> str:
+    """As it was given to `key`, or "" if none was."""
+    extra = field.json_schema_extra
+    return str(extra.get("origin") or "") if isinstance(extra, dict) else ""

@@ -8,7 +8,7 @@ from storage_sim.cosim.loop import ClosedLoopTicks, ReplayTicks
 from storage_sim.grid.build import Grid
 from storage_sim.results.folder import FORMAT_VERSION
 from storage_sim.scenario.schema import Scenario
-from storage_sim.scoring.cell_tables import Details, TableSink
+from storage_sim.scoring.cell_tables import CellTables, TableSink
 from storage_sim.scoring.grid_log import LoggedGrid
 from storage_sim.scoring.health_summary import health_notes, health_summary
 from storage_sim.scoring.recorder import Recorder
@@ -62,8 +62,8 @@ class Simulation:
         self.controller.recording = True
         self.storage = storage = Storage(scenario, self.cell, variant, early_sample_s)
         self.batch_rows = self._batch_rows()
-        details = None if sink is None else Details(scenario, storage, self.rows, sink)
-        self.storage_log = StorageLog(scenario, storage, service.power_mw, details, self.batch_rows)
+        tables = None if sink is None else CellTables(scenario, storage, self.rows, sink)
+        self.storage_log = StorageLog(scenario, storage, service.power_mw, tables, self.batch_rows)
         compared = baseline and scenario.grid.closed_loop
         without_storage = assembly.baseline_of(scenario, network) if compared else None
         self.recorder = Recorder(scenario, service, grid.nominal_hz, without_storage)

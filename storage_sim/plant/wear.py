@@ -1,7 +1,8 @@
 """Ages the true cells. A step only notes the currents; the cells change every 15 minutes or so."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,11 +147,17 @@ class Wear:
         self.hours_since_full += hours * strings
         leak_a = battery.cells["side_current_a"]
         leak_a = (leak_a - battery.string_mean(leak_a)[:, None]) * strings
-        self.faded_mwh += battery.stored_energy_mwh()
         soc = battery.cells["soc"] - 3600 * hours * leak_a * battery.cells["soc_per_as"]
-        battery.cells["soc"] = np.clip(soc, 0, 1)
-        battery.refresh()
-        self.faded_mwh -= battery.stored_energy_mwh()
+        with self.booking_fade():
+            battery.cells["soc"] = np.clip(soc, 0, 1)
+            battery.refresh()
+
+    @contextmanager
+    def booking_fade(self) -> Iterator[None]:
+        """Keeps the energy balance closed around a change to the cells that no current made."""
+        before_mwh = self._battery.stored_energy_mwh()
+        yield
+        self.faded_mwh += before_mwh - self._battery.stored_energy_mwh()
 
     def damage(self, cluster: int, cell: int, wear: float) -> None:
         self._damage[cluster, cell] += wear
@@ -201,17 +208,17 @@ class Wear:
 
     def write(self, spared_before: FloatArray | None = None) -> None:
         battery, wears = self._battery, self._accounted_wears()
-        before_mwh, precision = battery.stored_energy_mwh(), battery.cells.data.dtype
+        precision = battery.cells.data.dtype
         old = self._parameters(
             self._written, self._spared if spared_before is None else spared_before
         )
-        # Differences of rounded values lose no small change, and keep an edit made from outside.
-        for name, new in self._parameters(wears, self._spared).items():
-            battery.cells[name] += new.astype(precision) - old[name].astype(precision)
+        with self.booking_fade():
+            # Differences of rounded values lose no small change, and keep an edit from outside.
+            for name, new in self._parameters(wears, self._spared).items():
+                battery.cells[name] += new.astype(precision) - old[name].astype(precision)
+            battery.age_curves(battery.string_mean(wears[2]))
+            battery.refresh()
         self._written = wears
-        battery.age_curves(battery.string_mean(wears[2]))
-        battery.refresh()
-        self.faded_mwh += before_mwh - battery.stored_energy_mwh()
 
     def dump_state(self) -> State:
         arrays = {name.lstrip("_"): getattr(self, name).copy() for name in _STATE}

@@ -29,6 +29,8 @@ _MOST_COLUMNS_READ = 6
 
 @dataclass(frozen=True)
 class Reading:
+    """What a reader made of some files, with its guesses."""
+
     name: str
     kind: FileKind
     columns: list[str]  # all that the first file has

@@ -13,6 +13,7 @@ from storage_sim.cell_model.parameters import Cell
 from storage_sim.documents import suggest, tables_in
 from storage_sim.errors import InputError
 from storage_sim.scenario.schema import Scenario
+from storage_sim.settings import origin_of
 
 _CURVES = (SocCurve, TemperatureCurve)
 _SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -94,9 +95,7 @@ def _keys(schema: type[BaseModel], values: Any, prefix: str = "") -> Iterator[Ke
             inner += Key(prefix + name, meaning, kind), *_keys(tables[0], value, f"{prefix}{name}.")
             continue
         default = "required" if field.is_required() and not hasattr(values, name) else _shown(value)
-        extra = field.json_schema_extra
-        origin = str(extra.get("origin") or "") if isinstance(extra, dict) else ""
-        yield Key(prefix + name, meaning, default, _allowed(field), origin)
+        yield Key(prefix + name, meaning, default, _allowed(field), origin_of(field))
     yield from inner
 
 

@@ -25,7 +25,9 @@ _TRACED_BELIEF = {
 }
 
 
-class Details:
+class CellTables:
+    """Samples of the clusters, snapshots of all cells, and traces of a few."""
+
     def __init__(self, scenario: Scenario, storage: Storage, rows: int, sink: TableSink) -> None:
         self._storage = storage
         self._sink = sink

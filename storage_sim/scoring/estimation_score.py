@@ -20,8 +20,8 @@ _TOTALS = ("error_sum", "largest", "covered")
 
 
 class EstimationScore:
-    """Its stage counts the SOC errors of each row, once the filters have had `settling_s`.
-    Racks are left out while they are empty."""
+    """The BMS's errors against the true cells. Its stage counts the SOC errors of each row, once
+    the filters have had `settling_s`. Racks are left out while they are empty."""
 
     def __init__(self, storage: Storage, step_s: float, settling_s: float = SETTLING_S) -> None:
         self._storage, self._step_s = storage, step_s

@@ -27,7 +27,8 @@ _FIRST_COLUMNS = (
 
 
 class Recorder:
-    """`baseline` is a copy of the grid that gets no storage power, stepped here alongside."""
+    """A run's time series, and the totals and scores of its summary. `baseline` is a copy of the
+    grid that gets no storage power, stepped here alongside."""
 
     def __init__(
         self, scenario: Scenario, service: Service, nominal_hz: float, baseline: Grid | None

@@ -10,7 +10,7 @@ from storage_sim.estimation.filters.estimator import MODES
 from storage_sim.kernels._rows import COLUMNS, RowKernel
 from storage_sim.plant.endurance import Endurance, find_endurance
 from storage_sim.scenario.schema import Scenario
-from storage_sim.scoring.cell_tables import Details
+from storage_sim.scoring.cell_tables import CellTables
 from storage_sim.scoring.estimation_score import EstimationScore
 from storage_sim.system.storage import Storage
 
@@ -31,22 +31,23 @@ _ORDER = (
 
 
 class StorageLog:
-    """Each block's rows are summed over the strings, and wait for the end of their batch."""
+    """The storage's columns of the time series. Each block's rows are summed over the strings, and
+    wait for the end of their batch."""
 
     def __init__(
         self,
         scenario: Scenario,
         storage: Storage,
         service_mw: float,
-        details: Details | None,
+        tables: CellTables | None,
         batch_rows: int,
     ) -> None:
         self._scenario = scenario
         self._storage = storage
         self.service_mw = service_mw
-        self._details = details
+        self._tables = tables
         self.score = EstimationScore(storage, scenario.cell_step_s)
-        self.stages = [self.score.stage, *(details.stages if details else ())]
+        self.stages = [self.score.stage, *(tables.stages if tables else ())]
         self.totals = [self.score.totals]
         self._endurance: tuple[Endurance, Endurance] | None = None
         self._rows = self._waiting = 0
@@ -64,8 +65,8 @@ class StorageLog:
     def begin(self) -> None:
         """Call before the first step, and after changing the plant or the BMS from outside."""
         self._set_edges()
-        if self._details is not None and self._rows == 0:
-            self._details.add_rows(0, 0)
+        if self._tables is not None and self._rows == 0:
+            self._tables.add_rows(0, 0)
 
     def _set_edges(self) -> None:
         (out, into), window = self.endurance, self._scenario.dispatch
@@ -79,11 +80,11 @@ class StorageLog:
         }
 
     def stops_within(self, rows: int) -> list[int]:
-        return self._details.stops_within(self._rows, rows) if self._details else []
+        return self._tables.stops_within(self._rows, rows) if self._tables else []
 
     def look(self, row: int) -> None:
-        assert self._details is not None
-        self._details.look(self._rows + row)
+        assert self._tables is not None
+        self._tables.look(self._rows + row)
 
     def add_rows(self, flows: FloatArray) -> None:
         storage, battery, rows = self._storage, self._storage.battery, len(flows)
@@ -98,8 +99,8 @@ class StorageLog:
             self._limits_mw[first:end, side] = limit_mw
         if self.on_batch is not None:
             self.on_batch(self._rows, storage.steps.truths[1 : rows + 1])
-        if self._details is not None:
-            self._details.add_rows(self._rows, rows)
+        if self._tables is not None:
+            self._tables.add_rows(self._rows, rows)
         self._rows, self._waiting = self._rows + rows, end
         self.score.move_to(self._rows)
 
@@ -119,8 +120,8 @@ class StorageLog:
     def take_rows(self) -> Columns:
         """States at the start of each cell step since the last call, and means over it."""
         rows, self._waiting = self._waiting, 0
-        if self._details is not None:
-            self._details.flush()
+        if self._tables is not None:
+            self._tables.flush()
         period = _ENDURANCE_S / self._scenario.cell_step_s
         if self._rows // period > (self._rows - rows) // period:
             self.forget_endurance()

@@ -119,10 +119,8 @@ class SlowProcesses:
 
     def replace(self, cluster: int) -> None:
         """New cells, of which the BMS knows nothing."""
-        battery = self._battery
-        self.wear.faded_mwh += battery.stored_energy_mwh()
-        battery.replace(cluster, self._scenario.service.soc_target)
-        self.wear.faded_mwh -= battery.stored_energy_mwh()
+        with self.wear.booking_fade():
+            self._battery.replace(cluster, self._scenario.service.soc_target)
         self.wear.start(cluster)
         self.faults.retired[cluster] = False
         self.faults.renew(cluster)
@@ -138,9 +136,8 @@ class SlowProcesses:
         """The last refresh charge of a time that was skipped, for what the BMS learns from it."""
         clusters = clusters & ~self.faults.open_breakers
         if self._estimator.learning is not None and clusters.any():
-            self.wear.faded_mwh += self._battery.stored_energy_mwh()
-            self._rig.refresh(clusters)
-            self.wear.faded_mwh -= self._battery.stored_energy_mwh()
+            with self.wear.booking_fade():
+                self._rig.refresh(clusters)
 
     def dump_state(self) -> State:
         return {

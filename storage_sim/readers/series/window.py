@@ -18,6 +18,8 @@ _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([+-](?!00:?00)\d\d:?\d\d)$")
 
 @dataclass(frozen=True)
 class Window:
+    """The stretch of a record that a run uses."""
+
     start_s: float  # on the timeline's own clock
     end_s: float
     start_date: datetime.datetime | None  # on the file's clock; UTC if that has offsets

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from pydantic.fields import FieldInfo
-
 from storage_sim.ageing.laws import LAWS
 from storage_sim.cell_model.curves import SocCurve, TemperatureCurve
 from storage_sim.cell_model.files import load_cell, preset_names
@@ -16,7 +14,7 @@ from storage_sim.control.services.settings import ServiceSettings
 from storage_sim.reporting.shared.formats import counted
 from storage_sim.reporting.shared.page import Badge, Block, Bullets, Fold, Section, Table, Term
 from storage_sim.scenario.schema import Scenario
-from storage_sim.settings import Settings
+from storage_sim.settings import Settings, origin_of
 
 _LONGEST_VALUE = 600
 _LEAD = (
@@ -143,12 +141,7 @@ def _entries(settings: Settings, defaults: Settings, prefix: str = "") -> Iterat
             yield from _entries(value, default or value, f"{prefix}{name}.")
         else:
             description = (field.description or "").replace("`", "")
-            yield Entry(prefix + name, description, value, default, _origin(field))
-
-
-def _origin(field: FieldInfo) -> str:
-    extra = field.json_schema_extra
-    return str(extra.get("origin") or "") if isinstance(extra, dict) else ""
+            yield Entry(prefix + name, description, value, default, origin_of(field))
 
 
 def _with_rules(entries: list[Entry], service: ServiceSettings) -> list[Entry]:

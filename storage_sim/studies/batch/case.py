@@ -15,7 +15,8 @@ from storage_sim.scenario.schema import Scenario
 
 @dataclass(frozen=True)
 class Case:
-    """`job(scenario, threads, **arguments)` is a module's function; it takes and returns JSON.
+    """One simulation of a study. `job(scenario, threads, **arguments)` is a module's function; it
+    takes and returns JSON.
 
     `work` is how long it takes, roughly and against the study's other cases.
     """

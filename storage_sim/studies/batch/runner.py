@@ -38,6 +38,8 @@ def start_workers(workers: int | None, scheduler: str | None) -> Workers:
 
 
 class Runner:
+    """Gives each case's result, from the store or else from a worker, and reports progress."""
+
     def __init__(self, workers: Workers, store: Store, progress: Progress | None = None) -> None:
         self._workers, self._store = workers, store
         self._progress = progress or (lambda done, total: None)

@@ -43,6 +43,8 @@ def _program_files(folder: Traversable) -> Iterator[Traversable]:
 
 
 class Store:
+    """A folder with each finished case's result, so that a study that is repeated goes on."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 

@@ -21,6 +21,8 @@ _LONGEST_WINDOW_S = 7 * 86_400.0
 
 
 class Course:
+    """One plant's life while it is simulated."""
+
     def __init__(self, scenario: Scenario, threads: int | None) -> None:
         # A price file that cannot be read must not wait for the end of the life.
         self.notes = list(reserve_prices(scenario.costs).notes)

@@ -19,9 +19,15 @@ _FIRST_SPAN_H, _GROWTH = 1000.0, 3.0
 # A real BMS watches all the time. So a window comes before a cluster has passed its limit by this
 # much wear, even if the BMS's forecast says that it has years left.
 _MOST_OVERSHOOT = 0.03
+_THROUGHPUT, _SULPHATION, _CORROSION = map(
+    Stress._fields.index, ("throughput", "sulphation", "corrosion")
+)
+_BY_WORK = [_THROUGHPUT, _SULPHATION]
 
 
 class Extrapolation:
+    """The cells' rates of wear, as the last window measured them, and what follows from them."""
+
     def __init__(self, scenario: Scenario, storage: Storage) -> None:
         self._scenario, self._battery, self._slow = scenario, storage.battery, storage.slow
         self._wear, self._rota = storage.slow.wear, assembly.rota_of(scenario)
@@ -58,8 +64,8 @@ class Extrapolation:
             rates = self._sums / np.maximum(self._service_h, 1e-9)[:, None]
             rates[:, ~seen] = rates[:, seen].mean(axis=1, keepdims=True)
             # Whoever is away, the clusters together do the work that the window saw.
-            if (work := rates[0].sum()) > 0:
-                rates[:2] *= self._sums[0].sum() / self._hours / work
+            if (work := rates[_THROUGHPUT].sum()) > 0:
+                rates[_BY_WORK] *= self._sums[_THROUGHPUT].sum() / self._hours / work
             self._rates = rates
         else:
             self._rates = self._all_sums / self._hours
@@ -164,12 +170,11 @@ class Extrapolation:
         if drift_k == battery.drift_k:
             return
         before = per_h(battery.cells["temperature_c"])
-        self._wear.faded_mwh += battery.stored_energy_mwh()
-        battery.move_air(drift_k)
-        self._wear.faded_mwh -= battery.stored_energy_mwh()
-        self._rates[2] *= per_h(battery.cells["temperature_c"]) / before
+        with self._wear.booking_fade():
+            battery.move_air(drift_k)
+        self._rates[_CORROSION] *= per_h(battery.cells["temperature_c"]) / before
 
     def renew(self, cluster: int) -> None:
         """Until a window has seen them, new cells take the plant's mean duty."""
-        self._rates[:2, cluster] = self._rates[:2].mean(axis=1)
+        self._rates[_BY_WORK, cluster] = self._rates[_BY_WORK].mean(axis=1)
         self._earlier[:, cluster], self.error_variance[cluster] = np.nan, 0

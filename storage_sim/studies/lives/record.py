@@ -21,6 +21,8 @@ YEARLY = (
 
 
 class LifeRecord:
+    """Health, energies and the owner's actions, over the years so far."""
+
     def __init__(self, clusters: int) -> None:
         self._years: list[float] = []
         self._soh: list[FloatArray] = []

@@ -5,16 +5,13 @@ from typing import Any
 import numpy as np
 
 from storage_sim.ageing.law import HOURS_PER_YEAR
+from storage_sim.arrays import finite_or_none
 from storage_sim.costs.ledger import present_values
 from storage_sim.studies.lives.course import Course
 from storage_sim.studies.lives.pricing import ledger_of
 from storage_sim.studies.lives.record import YEAR_S
 
 _TYPICAL_S = 2 * 86_400.0
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
 
 
 def life_summary(course: Course) -> dict[str, Any]:
@@ -98,8 +95,8 @@ def _life(course: Course) -> dict[str, Any]:
     first_years[course.spares] = np.nan
     return {
         "years": course.scenario.life.years,
-        "first_retirement_years": _finite(np.nanmin(first_years)),
-        "mean_retirement_years": _finite(float(np.nanmean(first_years))),
+        "first_retirement_years": finite_or_none(np.nanmin(first_years)),
+        "mean_retirement_years": finite_or_none(float(np.nanmean(first_years))),
         "projected_clusters": int(outlasting.sum()),
         "retirements": len(record.retirements),
         "retired_soh_mean": float(np.mean(record.retired_soh)) if record.retirements else None,
@@ -116,6 +113,6 @@ def _life(course: Course) -> dict[str, Any]:
         "simulated_share": slow.simulated_s / slow.time_s,
         "simulated_cells": course.storage.layout.clusters * course.storage.layout.cells,
         "extrapolation_soh_error": float(np.sqrt(course.extrapolation.error_variance.max())),
-        "cluster_retirement_years": [_finite(each) for each in first_years],
+        "cluster_retirement_years": [finite_or_none(each) for each in first_years],
         "retirement_years": sorted(float(year) for year, _ in record.retirements),
     }

@@ -26,6 +26,8 @@ _ROTA_S = 60.0
 
 
 class Window(NamedTuple):
+    """What one co-simulated stretch of a life gave."""
+
     hours: float
     power_mw: dict[str, float]  # the mean behind each of a summary's energies
     service: dict[str, Any]  # the service's summary of this window alone

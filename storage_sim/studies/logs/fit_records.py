@@ -12,7 +12,7 @@ from storage_sim.readers.logs.battery_log import BatteryLog
 from storage_sim.readers.logs.holes import between_rests
 from storage_sim.studies.logs.inputs import load_log, record_of
 
-Reading = Mapping[str, str | None]
+ReaderFlags = Mapping[str, str | None]
 
 # Between two rests, a longer pause than this parts two tests.
 _LONGEST_PAUSE_S = 900.0
@@ -45,7 +45,7 @@ def _groups(alone: dict[Path, BatteryLog]) -> list[list[Path]]:
 
 
 def _read(
-    paths: list[Path], reading: Reading, notes: list[str]
+    paths: list[Path], reading: ReaderFlags, notes: list[str]
 ) -> list[tuple[list[Path], BatteryLog]]:
     own_notes: dict[Path, list[str]] = {path: [] for path in paths}
     try:
@@ -70,7 +70,11 @@ def _read(
 
 
 def read_records(
-    paths: list[Path], cells_in_series: int, capacity_ah: float, reading: Reading, notes: list[str]
+    paths: list[Path],
+    cells_in_series: int,
+    capacity_ah: float,
+    reading: ReaderFlags,
+    notes: list[str],
 ) -> list[Record]:
     """Each file once, under its name, or under its path if two have the same name."""
     paths = list({os.path.realpath(path): path for path in paths}.values())

@@ -43,7 +43,8 @@ def _from_median(values: FloatArray) -> FloatArray:
 
 
 class StringWatch:
-    """Looks at the estimator now and then. Its first cell is the battery's mean, and is not ranked.
+    """Cell monitoring for a logged string. Looks at the estimator now and then. Its first cell is
+    the battery's mean, and is not ranked.
 
     A column is one cell or a block of several, and is estimated as its mean cell.
     """

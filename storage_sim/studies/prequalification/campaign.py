@@ -22,6 +22,8 @@ class Entry(NamedTuple):
 
 
 class Campaign:
+    """A book's tests for one plant. It remembers which powers passed which test."""
+
     def __init__(
         self,
         bench: Bench,

@@ -15,7 +15,7 @@ from storage_sim.studies.prequalification.trial import Log, Trial
 _LEAST_STEP = 0.1
 
 
-class Reading:
+class CheckedLog:
     """One check's view of a log, with power as the test is written: not mirrored."""
 
     def __init__(self, trial: Trial, log: Log, check: Check) -> None:
@@ -96,13 +96,13 @@ class Reading:
         return 100 * float(np.abs(self._power - self._power.clip(low, high))[self._inside].max())
 
 
-_MEASURES: dict[str, tuple[Callable[[Reading], float | None], str]] = {
-    "mean": (Reading.mean, "%"),
-    "lowest": (Reading.lowest, "%"),
-    "energy": (Reading.energy, "s"),
-    "excess-energy": (Reading.excess_energy, "s"),
-    "step-time": (Reading.step_time, "s"),
-    "error": (Reading.error, "%"),
+_MEASURES: dict[str, tuple[Callable[[CheckedLog], float | None], str]] = {
+    "mean": (CheckedLog.mean, "%"),
+    "lowest": (CheckedLog.lowest, "%"),
+    "energy": (CheckedLog.energy, "s"),
+    "excess-energy": (CheckedLog.excess_energy, "s"),
+    "step-time": (CheckedLog.step_time, "s"),
+    "error": (CheckedLog.error, "%"),
 }
 
 
@@ -111,6 +111,6 @@ def run_checks(trial: Trial, log: Log) -> list[dict[str, Any]]:
     results = []
     for check in trial.test.checks:
         measure, unit = _MEASURES[check.measure]
-        value = measure(Reading(trial, log, check))
+        value = measure(CheckedLog(trial, log, check))
         results.append(trial.judge(check.name, value, unit, check.min, check.max, check.standing))
     return results

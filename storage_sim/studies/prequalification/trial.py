@@ -45,7 +45,8 @@ class Outcome:
 
 
 class Trial:
-    """`sign` is 1 for a test as it is written, and −1 for its mirror image.
+    """One test of a book, in one direction and at one power. `sign` is 1 for a test as it is
+    written, and −1 for its mirror image.
 
     `rules` is the service as the operator wants it, and `settings` as the plant is set up.
     """

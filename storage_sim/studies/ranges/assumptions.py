@@ -67,7 +67,8 @@ class Triangle(NamedTuple):
 
 
 class Assumptions:
-    """`ranges` has the figures that can move in this scenario: factors, and the user's keys."""
+    """A scenario's uncertain figures. `ranges` has the figures that can move in this scenario:
+    factors, and the user's keys."""
 
     def __init__(self, scenario: Scenario, settings: UncertaintySettings) -> None:
         self._cell = assembly.cell_of(scenario)

@@ -1,9 +1,10 @@
 """The Monte Carlo sample, and the percentiles and tornado chart of its results."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import ceil, isfinite
+from math import ceil
 from typing import Any
 
+from storage_sim.arrays import finite_or_none
 from storage_sim.errors import InputError
 from storage_sim.scenario.schema import Scenario
 from storage_sim.studies.ranges.assumptions import Assumptions, Draw, is_price
@@ -18,7 +19,8 @@ _ENDS = {"low": 0.0, "high": 1.0}
 
 
 class Sampling:
-    """Several scenarios meet the same draws, from the ranges and the seed of the first.
+    """A Latin hypercube over the uncertain figures. Several scenarios meet the same draws, from the
+    ranges and the seed of the first.
 
     `cases` are the draws to simulate: none, each figure alone at either end, and the samples.
     """
@@ -55,7 +57,9 @@ class Sampling:
                 draw = {name: end}
                 case = 0 if is_price(name) else self.cases.index(draw)
                 bar[side] = assumptions.values(draw).get(name, 1.0)
-                bar[f"at_{side}"] = {key: finite(x) for key, x in evaluate(case, draw).items()}
+                bar[f"at_{side}"] = {
+                    key: finite_or_none(x) for key, x in evaluate(case, draw).items()
+                }
             bars.append(bar)
         return bars
 
@@ -76,12 +80,8 @@ def _hypercube(names: Sequence[str], count: int, seed: int) -> list[Draw]:
 def percentiles(rows: Sequence[Row], names: Sequence[str]) -> Row:
     """Values that were drawn, so that clusters stay whole. An infinite one is None."""
     return {
-        f"{name}_p{share}": finite(ordered[ceil(share * len(ordered) / 100) - 1])
+        f"{name}_p{share}": finite_or_none(ordered[ceil(share * len(ordered) / 100) - 1])
         for name in names
         if (ordered := sorted(row[name] for row in rows))
         for share in (10, 50, 90)
     }
-
-
-def finite(value: float) -> float | None:
-    return value if isfinite(value) else None

@@ -10,7 +10,8 @@ from storage_sim.studies.sizing.trials import Size, Trial
 
 @dataclass(eq=False)
 class Candidate:
-    """Checks are kept by the trial's name. One that is not `offered` is only a neighbour."""
+    """A plant size under trial. Checks are kept by the trial's name. One that is not `offered` is
+    only a neighbour."""
 
     size: Size
     offered: bool = True

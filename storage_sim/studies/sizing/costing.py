@@ -24,7 +24,8 @@ from storage_sim.system.hall import Hall
 
 
 class Duties:
-    """Duty changes slowly with size, so it is run at three sizes for each number of units."""
+    """A plant's yearly throughput and losses, by its size. Duty changes slowly with size, so it is
+    run at three sizes for each number of units."""
 
     def __init__(self, scenario: Scenario, sizes: Sequence[Size], runner: Runner) -> None:
         typical, anchors = _typical(scenario), duty_sizes(sizes)
@@ -48,7 +49,7 @@ def duty_sizes(sizes: Sequence[Size]) -> list[Size]:
 
 
 class Costing:
-    """`scenario` is at the sizing conditions."""
+    """The lifetime cost of a plant of any size. `scenario` is at the sizing conditions."""
 
     def __init__(self, scenario: Scenario, duties: Duties) -> None:
         self._scenario, self._typical, self._duties = scenario, _typical(scenario), duties

@@ -24,7 +24,8 @@ from storage_sim.studies.sizing.windows import is_long, replayed_record, survey,
 
 
 class Examination:
-    """`scenario` is at the sizing conditions. `folder` takes the windows of a long record."""
+    """The candidates' trials: screening on the lumped plant, then runs in full. `scenario` is at
+    the sizing conditions. `folder` takes the windows of a long record."""
 
     def __init__(
         self, scenario: Scenario, candidates: Sequence[Candidate], runner: Runner, folder: Path

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from math import inf, sqrt
 
+from storage_sim.arrays import finite_or_none
 from storage_sim.plant.settings import MAX_CELLS
 from storage_sim.scenario.schema import Scenario
 from storage_sim.studies.batch.runner import Runner, Search
 from storage_sim.studies.ranges.assumptions import LIVES, Draw
 from storage_sim.studies.ranges.field_record import field_record
-from storage_sim.studies.ranges.sampling import Row, Sampling, finite, percentiles
+from storage_sim.studies.ranges.sampling import Row, Sampling, percentiles
 from storage_sim.studies.sizing.bisection import least_clusters, screening
 from storage_sim.studies.sizing.candidate import Candidate
 from storage_sim.studies.sizing.costing import Costing, Duties
@@ -68,7 +69,7 @@ def size_range(
         "tornado": sampling.tornado(evaluate, assumptions),
         "field_record": field_record(assumptions),
     }
-    return summary, [{name: finite(value) for name, value in row.items()} for row in rows]
+    return summary, [{name: finite_or_none(value) for name, value in row.items()} for row in rows]
 
 
 def _foreseen(sample: Draw, draws: Sequence[Draw], needs: Sequence[int | None]) -> int | None:
