@@ -7,12 +7,14 @@ from variants cimport address, block_field, field_slices
 
 
 cdef extern from "bms/learning.h" nogil:
+    enum: LEARNT
+
     ctypedef struct learning_model:
         double window_s, window_soc
-        double start[14]
-        double start_std[14]
-        double drift_per_s[14]
-        double drift_per_soc[14]
+        double start[LEARNT]
+        double start_std[LEARNT]
+        double drift_per_s[LEARNT]
+        double drift_per_soc[LEARNT]
         double curve_v, curve_soc, overvoltage_share, renewal_soc, loop_error, diffusion_error
         double voltage_variance, hidden_loss, change_std, first_change_odds, change_odds
         double full_current_a, empty_current_a, empty_voltage_v
