@@ -207,12 +207,11 @@ INLINE mask observe_voltage(const window *now, knowledge *known, const line *cir
                            x[QUICK_GAIN] * at->quick_v - x[DIFFUSION] +
                            slope_v * (x[SOC] - circuit->soc) + curve_v * x[CURVE_ERROR] +
                            out_v * x[DISCHARGE_ERROR] + in_v * x[CHARGE_ERROR];
-    const gradient by = {
-        9,
-        {SOC, OCV_OFFSET, LOOP, QUICK_GAIN, CHARGE_GAIN, DIFFUSION, CURVE_ERROR, DISCHARGE_ERROR,
-         CHARGE_ERROR},
-        {slope_v, splat(1), at->half_gap_v, -at->quick_v, -x[QUICK_GAIN] * at->charge_v[FAST],
-         splat(-1), curve_v, out_v, in_v}};
+    const gradient by = {9,
+                         {SOC, OCV_OFFSET, LOOP, QUICK_GAIN, CHARGE_GAIN, DIFFUSION, CURVE_ERROR,
+                          DISCHARGE_ERROR, CHARGE_ERROR},
+                         {slope_v, splat(1), at->half_gap_v, -at->quick_v,
+                          -x[QUICK_GAIN] * at->charge_v[FAST], splat(-1), curve_v, out_v, in_v}};
     const double transient_error = 0.3; /* the fast branch's time constant is not learnt here */
     /* The quick resistances' shape is too rough to tell the SOC by, so its slope counts as noise. */
     const vec noise = splat(model->voltage_variance) + square(2 * circuit->bend_v) +
