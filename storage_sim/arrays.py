@@ -26,4 +26,4 @@ def random_stream(seed: int, name: str, *indices: int) -> np.random.Generator:
 
 def finite_or_none(value: float) -> float | None:
     """JSON has no NaN or infinity."""
-    return float(value) if np.isfinite(value) else None
+    return value if np.isfinite(value) else None

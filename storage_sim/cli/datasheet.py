@@ -8,6 +8,7 @@ import typer
 import storage_sim
 from storage_sim.cli.options import ReplaceAny
 from storage_sim.cli.printing import labelled, print_lines
+from storage_sim.reporting.shared.formats import number
 
 
 def cell(
@@ -25,7 +26,7 @@ def cell(
     fit = match(result.comparison, made.cutoff_voltage_v)
     print_lines(
         [
-            ("Cell", f"{made.capacity_ah:.4g} Ah, {1e3 * made.new_ohm:.3g} mΩ ohmic, in {out}"),
+            ("Cell", f"{made.capacity_ah:.4g} Ah, {number(1e3 * made.new_ohm)} mΩ ohmic, in {out}"),
             ("Tables", f"{fit} Plotted in {result.plot}"),
             ("Assumed", f"{', '.join(result.assumed)}. The cell file says how."),
             *labelled("Notes", result.notes),

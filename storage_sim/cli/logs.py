@@ -9,6 +9,7 @@ import storage_sim
 from storage_sim.cli.options import Assignments, ReplaceAny, with_reader_flags
 from storage_sim.cli.printing import folded, labelled, print_lines, split_reading_notes
 from storage_sim.readers.folders import files_of
+from storage_sim.reporting.shared.formats import number
 from storage_sim.scenario.overrides import parse_assignments
 
 # A score's two lines of heading, and the factor and decimals that it is shown with.
@@ -55,9 +56,9 @@ def fit(
         **reading,
     )
     cell = result.cell
-    _say("Cell", f"{cell.capacity_ah:g} Ah, {1e3 * cell.new_ohm:.3g} mΩ ohmic, in {out}")
+    _say("Cell", f"{cell.capacity_ah:g} Ah, {number(1e3 * cell.new_ohm)} mΩ ohmic, in {out}")
     _say("Delivered", f"{result.deepest_discharge_ah:.4g} Ah in the deepest discharge")
-    _say("Residuals", f"{1e3 * result.rms_error_v:.3g} mV RMS a cell, plotted in {result.plot}")
+    _say("Residuals", f"{number(1e3 * result.rms_error_v)} mV RMS a cell, plotted in {result.plot}")
     if result.undetermined:
         _say("Not determined", f"{', '.join(result.undetermined)}. The cell file says why.")
     _say_notes(result.notes, logs)

@@ -24,7 +24,7 @@ def beyond_fit_warning(scenario: Scenario, cell: Cell) -> list[str]:
         return []
     return [
         f"{WARNING}The cell was fitted at up to {cell.fit.largest_current_a:.3g} A, and the plant "
-        f"draws up to {rated_a:.3g} A. There its resistance is a guess, and so are the plant's "
+        f"draws up to {rated_a:.4g} A. There its resistance is a guess, and so are the plant's "
         "power and the BMS's errors. Fit a log at such currents, or use a datasheet."
     ]
 

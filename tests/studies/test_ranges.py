@@ -9,7 +9,7 @@ from scipy import stats
 from storage_sim.scenario.files import load_scenario
 from storage_sim.studies.ranges.assumptions import Assumptions, Triangle
 from storage_sim.studies.ranges.field_record import field_record
-from storage_sim.studies.ranges.sampling import Sampling
+from storage_sim.studies.ranges.sampling import Sampling, percentiles
 from storage_sim.studies.sizing.bisection import least_clusters, screen_row
 from storage_sim.studies.sizing.candidate import Candidate
 from storage_sim.studies.sizing.trials import Size, Trial
@@ -19,6 +19,11 @@ from storage_sim.system import assembly
 def assumed(name, overrides=None):
     scenario = load_scenario(name, overrides)
     return Assumptions(scenario, scenario.uncertainty)
+
+
+def test_percentiles_of_clusters_stay_whole_and_an_unmet_draw_has_none():
+    rows = [{"clusters": count} for count in (*range(80, 88), np.inf, np.inf)]
+    assert list(map(repr, percentiles(rows, ["clusters"]).values())) == ["80", "84", "None"]
 
 
 @pytest.mark.parametrize("likeliest", [2, 3, 7])

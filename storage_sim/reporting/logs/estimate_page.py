@@ -15,7 +15,7 @@ from storage_sim.reporting.shared.figures import (
     band,
     line,
 )
-from storage_sim.reporting.shared.formats import MISSING, counted, duration, fixed
+from storage_sim.reporting.shared.formats import MISSING, counted, duration, fixed, number
 from storage_sim.reporting.shared.modes import mode_areas
 from storage_sim.reporting.shared.notes import log_notes
 from storage_sim.reporting.shared.page import Chart, KeyFigure, Page, Section, Table
@@ -112,7 +112,7 @@ def _key_figures(rows: pd.DataFrame, scores: pd.Series) -> list[KeyFigure]:
             "Final capacity",
             f"{scores['capacity_ah_final']:.4g}",
             "Ah",
-            f"± {margin_ah:.2g} Ah; {capacity_pct} % of the cell file's",
+            f"± {number(margin_ah, 2)} Ah; {capacity_pct} % of the cell file's",
         ),
         soh,
         KeyFigure("Model's voltage error", voltage_mv, "mV", "RMS, for the whole battery"),

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from storage_sim.estimation.filters.estimator import BAND_SIGMAS
 from storage_sim.reporting.shared.figures import DIVERGING, colour_bar, figure
-from storage_sim.reporting.shared.formats import MISSING, fixed, time_unit
+from storage_sim.reporting.shared.formats import MISSING, fixed, number, time_unit
 from storage_sim.reporting.shared.page import (
     Badge,
     Block,
@@ -50,7 +50,7 @@ def string_verdict(ranking: pd.DataFrame) -> str:
 
 
 def _row(cell: dict[Any, Any]) -> list[TableCell]:
-    capacity = f"{cell['capacity_ah']:.4g} ± {BAND_SIGMAS * cell['capacity_std_ah']:.2g}"
+    capacity = f"{cell['capacity_ah']:.4g} ± {number(BAND_SIGMAS * cell['capacity_std_ah'], 2)}"
     return [
         str(cell["cell"]),
         cell["column"],

@@ -7,6 +7,7 @@ import numpy as np
 from storage_sim.ageing.law import HOURS_PER_YEAR
 from storage_sim.arrays import finite_or_none
 from storage_sim.costs.ledger import present_values
+from storage_sim.reporting.shared.formats import number
 from storage_sim.studies.lives.course import Course
 from storage_sim.studies.lives.pricing import ledger_of
 from storage_sim.studies.lives.record import YEAR_S
@@ -74,14 +75,14 @@ def _notes(course: Course, life: dict[str, Any]) -> list[str]:
         )
     if life["simulated_s"] < min(_TYPICAL_S, life["years"] * YEAR_S / 2):
         notes.append(
-            f"Only {life['simulated_s'] / 3600:.3g} h were simulated. That is little to stand for "
-            "years of duty and refresh charges: raise life.window_s, or compare several seeds."
+            f"Only {number(life['simulated_s'] / 3600)} h were simulated. That is little to stand "
+            "for years of duty and refresh charges: raise life.window_s, or compare several seeds."
         )
     length_s = course.simulation.grid.grid.length_s
     if length_s is not None and length_s < life["simulated_s"]:
         notes.append(
-            f"The frequency record lasts {length_s / 3600:.3g} h, and was used "
-            f"{life['simulated_s'] / length_s:.3g} times. It stands for all years."
+            f"The frequency record lasts {number(length_s / 3600)} h, and was used "
+            f"{number(life['simulated_s'] / length_s)} times. It stands for all years."
         )
     return notes
 

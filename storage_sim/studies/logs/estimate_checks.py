@@ -9,6 +9,7 @@ from storage_sim.cell_model.parameters import Cell
 from storage_sim.cell_model.records import Record
 from storage_sim.errors import InputError
 from storage_sim.fitting.anchors import extreme_voltages, full_charges
+from storage_sim.reporting.shared.formats import number
 from storage_sim.studies.logs.defaults import beyond_fit, shows_resistance
 
 _LEAST_STEPS_FOR_SOH = 10
@@ -69,7 +70,7 @@ def mismatch_warning(tables: Mapping[str, pd.DataFrame], cell: Cell, cells: int)
         changes = []
         if abs(share - 1) > _CAPACITY_CHANGE:
             changes.append(
-                f"it holds about {last['capacity_ah']:.3g} Ah, {share:.0%} of the file's "
+                f"it holds about {number(last['capacity_ah'])} Ah, {share:.0%} of the file's "
                 f"{cell.capacity_ah:g} Ah"
             )
         if ratio > 1 + _RESISTANCE_CHANGE:

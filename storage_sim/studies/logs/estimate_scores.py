@@ -7,6 +7,7 @@ from storage_sim.arrays import FloatArray, Mask
 from storage_sim.cell_model.records import Record
 from storage_sim.errors import InputError
 from storage_sim.estimation.filters.estimator import BAND_SIGMAS
+from storage_sim.reporting.shared.formats import number
 
 _CONVERGING_S = 600
 _REFERENCE_STEP, _LEAST_REFERENCE_STEPS, _OTHER_CAPACITY = 0.05, 5, 0.1
@@ -47,8 +48,8 @@ def reference_scale_note(record: Record, soc: FloatArray, capacity_ah: float) ->
     if abs(own_ah / capacity_ah - 1) < _OTHER_CAPACITY:
         return []
     return [
-        f"The reference falls as if the battery held {own_ah:.3g} Ah, and the estimate ends at "
-        f"{capacity_ah:.3g} Ah. If the reference is right, fit with that --capacity-ah."
+        f"The reference falls as if the battery held {number(own_ah)} Ah, and the estimate ends at "
+        f"{number(capacity_ah)} Ah. If the reference is right, fit with that --capacity-ah."
     ]
 
 
