@@ -70,8 +70,6 @@ def health_summary(scenario: Scenario, storage: Storage) -> dict[str, Any]:
 def _explains(fault: FaultSettings, alarm: Alarm, scenario: Scenario) -> bool:
     if alarm.time_s < fault.time_s or alarm.cluster not in clusters_hit(fault, scenario.plant):
         return False
-    if fault.cell is None and alarm.kind == fault.kind == "capacity-loss":
-        return True  # every cell has lost it, and one may show that before the others
     return alarm.cell == fault.cell and (alarm.kind == "trip") == fault.kind.endswith("trip")
 
 
