@@ -14,8 +14,10 @@ COLLAPSE_PU = 0.2
 
 
 class Fleet:
-    """The centre-of-inertia swing equation: 2·ΣHS dw/dt = ΣPm − demand − (ΣDS + the load's damping)
-    w, with w the speed deviation."""
+    """The centre-of-inertia swing equation, with w the speed deviation:
+
+    2·ΣHS dw/dt = ΣPm − demand − (ΣDS + the load's damping) w
+    """
 
     def __init__(
         self,

@@ -16,8 +16,9 @@ _PRIORITY_SOC_STEP = 0.01
 
 
 class Offer(NamedTuple):
-    """A strategy's bid for each cluster. A cluster's marginal cost at the power p is cost + p /
-    weight; dispatch makes them equal.
+    """A strategy's bid for each cluster.
+
+    A cluster's marginal cost at the power p is cost + p / weight; dispatch makes them equal.
 
     A request that `limit_mw` cannot meet is shared by all clusters, within their full limits.
     """

@@ -166,15 +166,15 @@ class ImmUkf:
         self._kernel.start(cluster)
 
     def take_as_new(self, ohmic_ohm: FloatArray, temperature_c: FloatArray) -> None:
-        cell, layout = self._cell, self.cells.layout
+        cell, layout, each_ohm = self._cell, self.cells.layout, self.ohmic_ohm()
         shares = layout.weights()[: layout.cells] / layout.series_cells
         # The string is a sample of its batch, and the cells' scatter includes the pulses' noise.
-        scatter = (self.ohmic_ohm() / ohmic_ohm[:, None] - 1) ** 2 @ shares
+        scatter = (each_ohm / ohmic_ohm[:, None] - 1) ** 2 @ shares
         noise = self.identification_std() * (cell.end_of_life_ohm - cell.new_ohm) / cell.new_ohm
         noise = np.sqrt(np.maximum(scatter, noise**2 @ shares) / layout.series_cells)
         quickness = self.cells["fit[DYNAMIC_DISCHARGE].value[FAST_RATE]"] @ shares
         ratio = ohmic_ohm / cell.new_ohm
-        self.cells["soh"] = soh_from_resistance(cell, self.ohmic_ohm() / ratio[:, None])
+        self.cells["soh"] = soh_from_resistance(cell, each_ohm / ratio[:, None])
         self.clusters["new_ratio"] = ratio
         self.clusters["new_ratio_std"] = np.hypot(_PULSE_ERROR * quickness**2, noise)
         self.clusters["new_warmth"] = self._cell.diaphragm_by_temperature.at(temperature_c)

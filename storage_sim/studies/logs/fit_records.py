@@ -1,7 +1,6 @@
 """The files given to `fit`, as records: dated files that go on from each other are one."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +9,7 @@ from storage_sim.cell_model.records import Record
 from storage_sim.errors import InputError
 from storage_sim.readers.logs.battery_log import BatteryLog
 from storage_sim.readers.logs.holes import between_rests
-from storage_sim.studies.logs.inputs import load_log, record_of
-
-ReaderFlags = Mapping[str, str | None]
+from storage_sim.studies.logs.inputs import ReaderFlags, load_log, record_of
 
 # Between two rests, a longer pause than this parts two tests.
 _LONGEST_PAUSE_S = 900.0

@@ -14,6 +14,8 @@ from storage_sim.readers.folders import files_of
 from storage_sim.readers.logs.battery_log import BatteryLog, LogOptions, read_logs
 from storage_sim.results.single_files import writing
 
+ReaderFlags = Mapping[str, str | None]
+
 _END_OF_OUR_TITLES = b"storage-sim</title>"
 
 
@@ -36,9 +38,7 @@ def log_options(reading: Mapping[str, Any]) -> LogOptions:
     return LogOptions(**reading)
 
 
-def load_log(
-    paths: Path | Sequence[Path], reading: Mapping[str, str | None], notes: list[str]
-) -> BatteryLog:
+def load_log(paths: Path | Sequence[Path], reading: ReaderFlags, notes: list[str]) -> BatteryLog:
     """Several files are joined as one record, whose notes begin with the first one's name."""
     paths = [paths] if isinstance(paths, Path) else paths
     log = read_logs(paths, log_options(reading))
@@ -51,7 +51,7 @@ def record_of(
     log: BatteryLog,
     cells: int,
     capacity_ah: float,
-    reading: Mapping[str, str | None],
+    reading: ReaderFlags,
     notes: list[str],
 ) -> Record:
     """The log of one cell, less its logger's faults."""
